@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import compress
 
 from relmodels._assign import Stock, stock_of
 from relmodels._design import Design, UnitDesign, reliability_fields, stated_reliability
-from relmodels._errors import InputError, unknown
+from relmodels._errors import InputError, located, unknown
 from relmodels._numbers import complement, plain, typed
 from relmodels._placement import components_in, stated_component
-from relmodels._resolve import ResolvedUnit
+from relmodels._resolve import ResolvedUnit, ageing_spares
 from relmodels._system import System
 from relmodels._tables.places import in_cells
 
@@ -40,7 +41,13 @@ def decisions_of(system: System, design: Design) -> list[Decision]:
             if name not in design.variables and low < high:
                 raise InputError(f"the variable {name!r} is missing; give its value", "variables")
         placed = _position_decisions(stock_of(system.assign), design) if system.assign else {}
-        return [placed.get(unit.name) or decision_of(unit, design.get(unit.name), unit.name) for unit in system.units]
+        decisions = [placed.get(one.name) or decision_of(one, design.get(one.name), one.name) for one in system.units]
+    for unit, decision in zip(system.units, decisions, strict=True):
+        has_spares = decision.standby and decision.copies > unit.required
+        if has_spares and any(compress(unit.ageing, decision.counts or (1,))):
+            with located(source=system.problem.source):
+                raise ageing_spares(unit)
+    return decisions
 
 
 def _position_decisions(stock: Stock, design: Design) -> dict[str, Decision]:

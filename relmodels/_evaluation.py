@@ -12,14 +12,14 @@ from flint import arb, ctx
 
 from relmodels._decisions import Decision, decision_of, decisions_of, design_of, range_faults
 from relmodels._design import Design, UnitDesign
-from relmodels._formula.precise import Precise, rational, to_float
+from relmodels._errors import InputError
+from relmodels._formula.precise import FINEST_BITS, Precise, is_narrow, rational, sign_of, to_float
 from relmodels._numbers import complement, exact, plain, show, show_reliability
 from relmodels._placement import misplacements
 from relmodels._precise import PreciseDesign
 from relmodels._system import System
 
-# A comparison still undecided at the second precision, about 2,400 digits, is an equality.
-_PRECISIONS = (256, 8192)
+_PRECISIONS = (256, FINEST_BITS)
 # Larger diagrams are summed in doubles, except for a block this close to its target.
 _PRECISE_NODES = 20_000
 _CLOSE = 1e-9
@@ -64,8 +64,10 @@ def check(system: System, design: Design) -> Checked:
     for bits in _PRECISIONS:
         with ctx.workprec(bits):
             judgement = _Judgement(system, PreciseDesign(system, decisions, complete.variables), estimates)
-        if judgement.is_decided:
+        if judgement.is_finite and not judgement.blurred:
             break
+    if judgement.blurred:
+        raise InputError(f"{judgement.blurred} cancels too many digits to be computed for a design; simplify it")
     blocks, uses = judgement.blocks, judgement.uses
     loss = blocks[system.maximize].unreliability if system.maximize else uses.get(system.minimize or "")
     objective = blocks[system.maximize].reliability if system.maximize else loss
@@ -137,33 +139,42 @@ class _Judgement:
     """Limits and targets at one precision."""
 
     def __init__(self, system: System, design: PreciseDesign, estimates: _Estimates) -> None:
-        self.is_decided = True
+        self.is_finite = True
+        self.blurred = ""  # a quantity whose ball is too wide to judge
         self.violations: list[Violation] = []
         self.uses: dict[str, float] = {}
         self.derived: dict[str, float] = {}
         for resource, use in design.uses().items():
-            self.uses[resource] = to_float(use)
+            self.uses[resource] = self._value(use, resource)
             if math.isnan(self.uses[resource]) and math.isinf(estimates.get()[1][resource]):
                 self.uses[resource] = math.inf
             self._judge_use(system, resource, use)
         for unit, r in zip(system.units, design.copy_reliability, strict=True):
             if unit.law:
-                self.derived |= dict.fromkeys(unit.items, value := to_float(r))
-                if math.isnan(value) or self._is_positive(r - 1) or self._is_positive(-r):
+                self.derived |= dict.fromkeys(unit.items, value := self._value(r, unit.name))
+                if math.isnan(value) or self._is_positive(r - 1, unit.name) or self._is_positive(-r, unit.name):
                     message = f"{unit.name}: its formula gives the reliability {value}, which is not in [0, 1]"
                     self.violations.append(Violation("range", unit.name, value, float(value > 1), math.nan, message))
         self._judge_blocks(system, design, estimates)
 
-    def _is_positive(self, excess: Precise) -> bool:
-        self.is_decided &= bool(excess > 0 or excess <= 0 or not arb(excess).is_finite())
-        return bool(excess > 0)
+    def _value(self, value: Precise, name: str) -> float:
+        if not arb(value).is_finite():
+            self.is_finite = False
+        elif not is_narrow(value) and not abs(value) > 2 * 10**308:
+            self.blurred = name
+        return to_float(value)
+
+    def _is_positive(self, excess: Precise, name: str) -> bool:
+        if (sign := sign_of(excess)) is None and arb(excess).is_finite():
+            self.blurred = name
+        return sign == 1
 
     def _judge_use(self, system: System, resource: str, use: Precise) -> None:
         limit, value = system.limits.get(resource), self.uses[resource]
         if not math.isfinite(value) and (limit is not None or resource == system.minimize):
             allowed = math.inf if limit is None else float(limit)
             self.violations.append(Violation("limit", resource, value, allowed, value, f"{resource} is {show(value)}"))
-        elif limit is not None and self._is_positive(excess := use - rational(limit)):
+        elif limit is not None and self._is_positive(excess := use - rational(limit), resource):
             amount = to_float(excess)
             message = f"{resource} is over its limit of {plain(limit)} by {amount:.6g}"
             self.violations.append(Violation("limit", resource, value, float(limit), amount, message))
@@ -177,15 +188,13 @@ class _Judgement:
                 name for name, t in system.targets.items() if not _is_clearly_within(self.blocks[name], t.least, t.most)
             ]
         for name, (works, fails) in design.blocks(names).items():
-            self.blocks[name] = value = BlockValue(max(to_float(works), 0.0), to_float(fails))
-            # A reliability found as one minus its complement may have cancelled away.
-            self.is_decided &= not works.is_finite() or works.rad() <= 1e-20 * abs(works.mid())
+            self.blocks[name] = value = BlockValue(max(self._value(works, name), 0.0), self._value(fails, name))
             if target := system.targets.get(name):
                 for end, sign, side in ((target.least, 1, "below"), (target.most, -1, "above")):
                     excess = sign * (rational(end) - works if end < 0.5 else fails - rational(complement(end)))
                     if math.isnan(value.unreliability):
                         message = f"the reliability of {name} is undefined"
-                    elif self._is_positive(excess):
+                    elif self._is_positive(excess, name):
                         shown = show_reliability(value.reliability, value.unreliability)
                         message = f"{name} reaches {shown}, {side} its target of {plain(end)} by {to_float(excess):.6g}"
                     else:
@@ -197,5 +206,5 @@ class _Judgement:
 
 
 def _is_clearly_within(value: BlockValue, least: Decimal, most: Decimal) -> bool:
-    above = value.unreliability < float(complement(least)) * (1 - _CLOSE) or least == 0
-    return above and (value.unreliability > float(complement(most)) * (1 + _CLOSE) or most == 1)
+    above = value.unreliability + 1e-300 < float(complement(least)) * (1 - _CLOSE) or least == 0
+    return above and (value.unreliability > float(complement(most)) * (1 + _CLOSE) + 1e-300 or most == 1)

@@ -6,20 +6,24 @@ import math
 import operator
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache
-from itertools import combinations_with_replacement
+from functools import cache, lru_cache
+from itertools import accumulate, combinations_with_replacement
 from typing import Any
 
 import numpy as np
+from flint import ctx, fmpq, fmpq_poly
 
 from relmodels import _ceilings
 from relmodels._errors import InputError
-from relmodels._numbers import Array, complement
+from relmodels._formula.precise import log_of, rational
+from relmodels._numbers import Array
 from relmodels._resolve import ResolvedUnit
 
 # Up to this many mixes, listing them all is quicker than building them up.
 _FEW = 3000
 _BLOCK = 128
+# Stands for the logarithm of zero. It is finite, so that no copies of a perfect part count for nothing.
+_NEVER = -1e10
 
 
 def list_mixes(unit: ResolvedUnit, room: Mapping[str, float], drop_dominated: bool) -> Array:
@@ -31,11 +35,13 @@ def list_mixes(unit: ResolvedUnit, room: Mapping[str, float], drop_dominated: bo
     if sizes_compare and unit.required == 1 and math.comb(unit.max_copies + kinds, kinds) <= _FEW:
         counts = _all_mixes(kinds, unit.min_copies, unit.max_copies)
         counts = counts[catalogue.fits(counts)]
-        fails = (catalogue.q**counts).prod(axis=1, keepdims=True)
+        log_fails = counts @ catalogue.log_q[:, None]
+        with np.errstate(divide="ignore"):
+            odds = log_fails - np.log(-np.expm1(log_fails))
     else:
-        counts, fails = _build_up(unit, catalogue, drop_dominated)
+        counts, odds = _build_up(unit, catalogue, drop_dominated)
     if drop_dominated and sizes_compare:
-        counts = counts[undominated(counts @ catalogue.whole_uses, fails)]
+        counts = counts[catalogue.undominated(counts, odds, unit.required - 1)]
     mixes = np.zeros((len(counts), len(unit.parts)), dtype=int)
     mixes[:, catalogue.kept] = counts
     return mixes
@@ -57,14 +63,44 @@ class _Catalogue:
             or not any((other, j) < (mine, i) and all(map(operator.le, other, mine)) for j, other in enumerate(marks))
         ]
         self.whole_uses = np.array(whole, dtype=int if is_small else object)[self.kept]
-        self.r = np.array([float(part.reliability) for part in unit.parts])[self.kept]
-        self.q = np.array([float(complement(part.reliability)) for part in unit.parts])[self.kept]
+        self._reliabilities = [rational(unit.parts[index].reliability) for index in self.kept]
+        self._required = unit.required
+        with ctx.workprec(64):
+            logs = [(log_of(r, 1 - r), log_of(1 - r, r)) for r in self._reliabilities]
+        self.log_r, self.log_q = np.maximum(np.array(logs, dtype=float).T, _NEVER)
         self._uses = np.array(amounts, dtype=float)[self.kept]
         # Where a part gives a resource back, a mix that is too large may yet grow into one that fits.
         self._room = np.where((self._uses >= 0).all(axis=0), [room[resource] for resource in resources], np.inf)
 
     def fits(self, counts: Array) -> Array:
         return ((counts @ self._uses) * (1 - 1e-12) <= self._room).all(axis=1)
+
+    def undominated(self, counts: Array, odds: Array, first: int) -> Array:
+        """`odds[mix, j]` is the log odds that at most `first + j` copies work. Near ties are settled in rationals."""
+        order = np.argsort(odds, axis=0, kind="stable")
+        rising, ranks = np.take_along_axis(odds, order, axis=0), np.zeros(odds.shape, dtype=int)
+        np.put_along_axis(ranks, order, np.arange(len(odds))[:, None], axis=0)
+        rounding = 1e-14 * (100 + counts.sum(axis=1).max(initial=0))
+        with np.errstate(invalid="ignore"):
+            is_apart = np.diff(rising, axis=0) > rounding * (1 + np.abs(rising[1:]))
+        is_apart &= (rising[1:] > _NEVER / 2) & (rising[:-1] < -_NEVER / 2)
+        exactly = cache(lambda mix: self._at_most(counts[mix].tolist()))
+        for column in np.flatnonzero(~is_apart.all(axis=0)).tolist():
+            edges = np.flatnonzero(np.r_[True, is_apart[:, column], True])
+            for run in np.flatnonzero(np.diff(edges) > 1):
+                mixes = order[edges[run] : edges[run + 1], column]
+                values = [exactly(mix)[first + column] for mix in mixes.tolist()]
+                rank_of = {value: rank for rank, value in enumerate(sorted(set(values)), edges[run])}
+                ranks[mixes, column] = [rank_of[value] for value in values]
+        return undominated(np.hstack([counts @ self.whole_uses, ranks]))
+
+    def _at_most(self, counts: list[int]) -> list[fmpq]:
+        """The probabilities that at most 0, 1, ... copies work, up to one short of those required."""
+        exactly = fmpq_poly([1])
+        for r, count in zip(self._reliabilities, counts, strict=True):
+            own = [math.comb(count, j) * r**j * (1 - r) ** (count - j) for j in range(min(self._required, count + 1))]
+            exactly *= fmpq_poly(own)
+        return list(accumulate(exactly[j] for j in range(self._required)))
 
 
 @lru_cache(maxsize=64)
@@ -75,24 +111,26 @@ def _all_mixes(kinds: int, fewest: int, most: int) -> Array:
 
 def _build_up(unit: ResolvedUnit, catalogue: _Catalogue, drop_dominated: bool) -> tuple[Array, Array]:
     kinds = len(catalogue.kept)
-    # at_most[mix, j] is the probability that at most j copies work. Lower stays lower whatever is added.
-    counts, at_most = np.zeros((1, kinds), dtype=int), np.ones((1, unit.required))
-    found = [(counts, at_most[:, -1:])] if unit.min_copies == 0 else [(counts[:0], at_most[:0, -1:])]
+    # tails[mix, :, j] holds the logarithms of the chances that at most j copies work, and that more do.
+    # A mix that is lower in the first stays lower whatever is added.
+    counts, tails = np.zeros((1, kinds), dtype=int), np.tile([[0.0], [-np.inf]], (1, 1, unit.required))
+    empty = int(unit.min_copies == 0)
+    found = [(counts[:empty], np.full((empty, 1), np.inf))]
     for size in range(1, unit.max_copies + 1):
         grown = (counts[:, None] + np.eye(kinds, dtype=int)).reshape(-1, kinds)
         by_counts = np.lexsort(grown.T)
         first = by_counts[np.append(True, np.diff(grown[by_counts], axis=0).any(axis=1))]
         first = first[catalogue.fits(grown[first])]
         parent, part = np.divmod(first, kinds)
-        counts, before = grown[first], at_most[parent]
-        at_most = before * catalogue.q[part, None]
-        at_most[:, 1:] += before[:, :-1] * catalogue.r[part, None]
-        at_most[:, size:] = 1
+        counts, before = grown[first], tails[parent]
+        one_fewer = np.concatenate([np.tile([[-np.inf], [0.0]], (len(before), 1, 1)), before[:, :, :-1]], axis=2)
+        tails = np.logaddexp(before + catalogue.log_q[part, None, None], one_fewer + catalogue.log_r[part, None, None])
+        odds = tails[:, 0] - tails[:, 1]
         if drop_dominated:
-            keep = undominated(counts @ catalogue.whole_uses, at_most[:, :size])
-            counts, at_most = counts[keep], at_most[keep]
+            keep = catalogue.undominated(counts, odds[:, :size], 0)
+            counts, tails, odds = counts[keep], tails[keep], odds[keep]
         if size >= unit.min_copies:
-            found.append((counts, at_most[:, -1:]))
+            found.append((counts, odds[:, -1:]))
         if len(counts) + sum(len(mixes) for mixes, _ in found[:-1]) > _ceilings.MIXES:
             raise InputError(
                 f"more than {_ceilings.MIXES} mixes of its parts remain; allow fewer parts or copies",
@@ -100,21 +138,18 @@ def _build_up(unit: ResolvedUnit, catalogue: _Catalogue, drop_dominated: bool) -
             )
         if not len(counts):
             break
-    return np.concatenate([mixes for mixes, _ in found]), np.concatenate([fails for _, fails in found])
+    return np.concatenate([mixes for mixes, _ in found]), np.concatenate([odds for _, odds in found])
 
 
-def undominated(exact: Array, rounded: Array) -> Array:
-    """The rows that no other row matches or beats in every column. A `rounded` value must tie or win clearly."""
-    left = np.lexsort((*exact.T, *rounded.T))
+def undominated(rows: Array) -> Array:
+    """Those that no other matches or beats in every column. Of equal rows, the first stays."""
+    left = np.lexsort(rows.T)
     kept = [left[:0]]
     while len(left):
         leaders = left[:_BLOCK]
         beaten = np.arange(len(leaders))[:, None] < np.arange(len(left))
-        for column in exact.T:
+        for column in rows.T:
             beaten &= column[leaders, None] <= column[left]
-        for column in rounded.T:
-            theirs, mine = column[leaders, None], column[left]
-            beaten &= (theirs < mine * (1 - 1e-12)) | (theirs == mine)
         survives: Any = ~beaten.any(axis=0)
         kept.append(leaders[survives[:_BLOCK]])
         left = left[_BLOCK:][survives[_BLOCK:]]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 
-from flint import arb, fmpq
+from flint import arb, arb_poly, ctx, fmpq
 
 from relmodels._decisions import Decision
 from relmodels._diagram.sweep import FAILED, WORKING
-from relmodels._formula.precise import Precise, precisely, rational
+from relmodels._formula.precise import Precise, log_of, precisely, rational
 from relmodels._numbers import exact
 from relmodels._resolve import ResolvedUnit
 from relmodels._system import System
@@ -67,24 +66,44 @@ def unit_probabilities(unit: ResolvedUnit, decision: Decision, r: Precise) -> tu
         return _at_least(k, [(r, n)])
     if r == 0 or r == 1:
         return arb(r), arb(1 - r)
-    hazard, switch = -k * arb(r).log(), rational(unit.switch)
+    hazard, switch = -k * log_of(r, 1 - r), rational(unit.switch)
     lost = -hazard * (1 - switch)
-    spares_run_out = (switch * hazard).gamma_lower(n - k + 1, regularized=1)
-    spares_last = (switch * hazard).gamma_upper(n - k + 1, regularized=1)
+    spares_last, spares_run_out = _poisson_tails(switch * hazard, n - k + 1)
     return lost.exp() * spares_last, -lost.expm1() + lost.exp() * spares_run_out
+
+
+def _poisson_tails(mean: arb, count: int) -> tuple[arb, arb]:
+    """The chances of fewer events than `count`, and of the rest. The smaller is summed from its largest term on."""
+    is_upper = not mean > count
+    events = count if is_upper else count - 1
+    total = term = mean**events * (-mean).exp() / arb.fac_ui(events)
+    while not term.is_zero():
+        ratio = mean / (events + 1) if is_upper else events / mean
+        term, events = term * ratio, events + (1 if is_upper else -1)
+        total += term
+        if not abs(term) > abs(total.mid()) * arb(2) ** -ctx.prec:
+            total += arb(0, 1) * term * ratio / (1 - ratio)  # the ratios only fall
+            break
+    return (1 - total, total) if is_upper else (total, 1 - total)
 
 
 def _at_least(k: int, kinds: list[tuple[Precise, int]]) -> tuple[arb, arb]:
     """Whether k copies work, from the reliability and the count of each kind."""
-    if len(kinds) == 1 and kinds[0][1] == k:
-        works = arb(kinds[0][0]) ** k
-        return works, arb(1 - kinds[0][0]) if k == 1 else 1 - works
-    exactly: list[Precise] = [arb(1)]
-    for r, count in kinds:
-        own = [math.comb(count, j) * arb(r) ** j * arb(1 - r) ** (count - j) for j in range(min(k, count + 1))]
-        exactly = [
-            sum(exactly[i] * own[total - i] for i in range(max(0, total - len(own) + 1), min(total + 1, len(exactly))))
-            for total in range(min(k, len(exactly) + len(own) - 1))
-        ]
-    fails = sum(exactly, arb(0))
-    return 1 - fails, fails
+    # The unit fails if fewer than k work, and works if fewer than the rest and one fail. The shorter sum goes first.
+    tails = [(sum(count for _, count in kinds) - k + 1, [(1 - r, count) for r, count in kinds]), (k, kinds)]
+    shorter = int(k <= tails[0][0])
+    first = _fewer_than(*tails[shorter])
+    other = 1 - first if 1 - first > arb(2) ** -(ctx.prec // 8) else _fewer_than(*tails[1 - shorter])
+    return (other, first) if shorter else (first, other)
+
+
+def _fewer_than(k: int, kinds: list[tuple[Precise, int]]) -> arb:
+    """The probability that fewer than k of some independent events happen."""
+    exactly = arb_poly([1])
+    for p, count in kinds:
+        happens, does_not, ways, terms = arb(p), arb(1 - p), arb(1), []
+        for j in range(min(k, count + 1)):
+            terms.append(ways * happens**j * does_not ** (count - j))
+            ways = ways * (count - j) / (j + 1)
+        exactly = arb_poly((exactly * arb_poly(terms)).coeffs()[:k])
+    return sum(exactly.coeffs(), arb(0))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
 import numpy as np
 
 from relmodels import _ceilings
 from relmodels._errors import InputError
-from relmodels._formula.domain import first_fault
-from relmodels._formula.intervals import INTERVALS, Interval, outward, parameter, reliability_intervals
+from relmodels._formula.continuity import continuity
+from relmodels._formula.domain import first_fault, may_have_a_pole
+from relmodels._formula.intervals import INTERVALS, Interval, outward, point, reliability_intervals, stated
+from relmodels._formula.precise import to_float
 from relmodels._formula.tree import Formula, fold
 from relmodels._numbers import Array, complement
 from relmodels._problem import Problem
@@ -27,6 +30,20 @@ def constant_columns(formula: Formula, units: Sequence[ResolvedUnit]) -> dict[st
     return {key: np.array([unit.constants[key] for unit in units]) for key in keys}
 
 
+def constant_intervals(formula: Formula, units: Sequence[ResolvedUnit]) -> dict[str, Interval]:
+    columns = {
+        name: [unit.exact_constants[name] for unit in units] for name in formula.names & units[0].constants.keys()
+    }
+    columns |= {"1-" + name: list(map(complement, column)) for name, column in columns.items()}
+    return {key: stated(column) for key, column in columns.items()}
+
+
+def witness_of(unit: ResolvedUnit) -> float:
+    """The `q` at which `check_domains` has shown that doubles get the sign of each denominator right, or NaN."""
+    q_min, q_max = unit.constants["1-r_max"], unit.constants["1-r_min"]
+    return (q_min + q_max) / 2 if q_min < q_max and not unit.parts else math.nan
+
+
 def check_domains(units: Sequence[ResolvedUnit], problem: Problem) -> None:
     users: dict[tuple[str, Formula], list[ResolvedUnit]] = defaultdict(list)
     for unit in units:
@@ -37,21 +54,37 @@ def check_domains(units: Sequence[ResolvedUnit], problem: Problem) -> None:
         cases = [
             (index, n, *q_range)
             for index, unit in enumerate(group)
-            for n in (unit.copy_counts if "n" in formula.names else unit.copy_counts[:1])
+            for n in (unit.copy_counts if "n" in formula.names and not unit.is_open_ended else [unit.min_copies])
             for q_range in (_q_ranges(unit) if formula.reads_reliability else [(0.5, 0.5)])
         ]
         owner, copies, q_min, q_max = np.array(cases).T
-        constants = {key: column[owner.astype(int)] for key, column in constant_columns(formula, group).items()}
-        if fault := first_fault(formula, {**constants, "n": copies}, q_min, q_max):
+        constants = {key: column[owner.astype(int)] for key, column in constant_intervals(formula, group).items()}
+        values = {**constants, "n": point(copies)}
+        fault = first_fault(formula, values, q_min, q_max)
+        if not fault and formula.reads_reliability:
+            for case in np.flatnonzero(may_have_a_pole(formula, values, q_min, q_max)).tolist():
+                if (pole := _pole_of(group[int(owner[case])], formula, int(copies[case]))) is not None:
+                    fault = case, pole, "is undefined or infinite"
+                    break
+        if fault:
             case, q, what = fault
-            where = [f"r = {1 - q:.10g}"] * formula.reads_reliability + [f"n = {copies[case]:g}"] * (
-                "n" in formula.names
-            )
+            where = [f"q = {q:.10g}" if 0 < q < 1e-6 else f"r = {1 - q:.10g}"] * formula.reads_reliability
+            where += [f"n = {copies[case]:g}"] * ("n" in formula.names)
             raise InputError(
                 f"the formula {formula.text!r} {what}{' at ' if where else ''}{', '.join(where)}; "
                 "change the formula or the unit's range",
                 f"units.{group[int(owner[case])].name}.uses.{resource}",
             )
+
+
+def _pole_of(unit: ResolvedUnit, formula: Formula, copies: int) -> float | None:
+    """A range of lifetimes has rounded ends. If that alone puts a pole inside, they are rounded inward instead."""
+    if unit.parts or unit.r_min == unit.r_max:
+        return None
+    pole = continuity(formula, unit.exact_constants, copies, roots=False).pole
+    if pole is not None and unit.draw_ends_in():
+        pole = continuity(formula, unit.exact_constants, copies, roots=False).pole
+    return None if pole is None else to_float(pole)
 
 
 def _is_price(formula: Formula) -> bool:
@@ -65,32 +98,51 @@ def _q_ranges(unit: ResolvedUnit) -> list[tuple[float, float]]:
     return [(unit.constants["1-r_max"], unit.constants["1-r_min"])]
 
 
-def bound_copies(units: Sequence[ResolvedUnit], problem: Problem) -> None:
+def bound_copies(
+    units: Sequence[ResolvedUnit], limits: Mapping[str, Decimal], minimised: str | None, problem: Problem
+) -> None:
     """Lower each large `max_copies` to a count above which some limit is broken, whatever the other units do."""
-    open_ended = [unit for unit in units if unit.max_copies > max(_FEW_COPIES, unit.min_copies)]
-    if not open_ended:
-        return
-    with np.errstate(all="ignore"):
-        for resource, limit in problem.limits.items():
-            most = allowances(units, resource, limit, problem)
-            for unit in open_ended:
-                counts = range(unit.min_copies + 1, min(unit.max_copies, _ceilings.COPIES + 1) + 1)
-                too_many = _least_use(unit, resource, counts, problem) > most[unit.name]
-                if too_many.any():
-                    unit.max_copies = counts[int(np.argmax(too_many))] - 1
-    for unit in open_ended:
-        if unit.max_copies > _ceilings.COPIES:
-            raise InputError(
-                f"copies are unbounded: no limit keeps them to {_ceilings.COPIES} or fewer; "
-                "give a maximum, or limit a resource that grows with them",
-                f"units.{unit.name}.copies",
-            )
+    many = [unit for unit in units if unit.max_copies > max(_FEW_COPIES, unit.min_copies)]
+    for resource, limit in limits.items() if many else ():
+        most = allowances(units, resource, float(limit), problem)
+        for unit in many:
+            unit.max_copies = copies_within(unit, resource, most[unit.name], problem)
+    for unit in (unit for unit in many if unit.is_open_ended):
+        counts = range(unit.min_copies, _ceilings.COPIES + 2, _ceilings.COPIES + 1 - unit.min_copies)
+        fewest, too_many = _least_use(unit, minimised or "", counts, problem)
+        if not fewest < too_many:
+            raise unbounded_copies(unit)
+
+
+def unbounded_copies(unit: ResolvedUnit) -> InputError:
+    return InputError(
+        f"copies are unbounded: no limit keeps them to {_ceilings.COPIES} or fewer; "
+        "give a maximum, or limit a resource that grows with them",
+        f"units.{unit.name}.copies",
+    )
+
+
+def copies_within(unit: ResolvedUnit, resource: str, most: float, problem: Problem) -> int:
+    """The count past which the unit uses more than `most`, or its own `max_copies` if there is none."""
+    counts = range(unit.min_copies + 1, min(unit.max_copies, _ceilings.COPIES + 1) + 1)
+    too_many = _least_use(unit, resource, counts, problem) > most
+    return counts[int(np.argmax(too_many))] - 1 if too_many.any() else unit.max_copies
+
+
+def least_past(units: Sequence[ResolvedUnit], resource: str, copies: Mapping[str, int], problem: Problem) -> float:
+    """A lower bound on the total use of any design in which one of these units has more than so many copies."""
+    rooms = allowances(units, resource, 0.0, problem)
+    totals = [
+        _least_use(unit, resource, range(copies[unit.name] + 1, copies[unit.name] + 2), problem)[0] - rooms[unit.name]
+        for unit in units
+        if unit.name in copies
+    ]
+    return math.nextafter(min(totals), -math.inf)
 
 
 def allowances(units: Sequence[ResolvedUnit], resource: str, limit: float, problem: Problem) -> dict[str, float]:
     """The most of a limited resource that each unit could use, with the others at their least. Rounded up."""
-    with np.errstate(all="ignore"):
-        floors = {unit.name: float(_least_use(unit, resource, unit.copy_counts[:1], problem)[0]) for unit in units}
+    floors = {unit.name: float(_least_use(unit, resource, unit.copy_counts[:1], problem)[0]) for unit in units}
     size = sum(map(abs, floors.values()))
     if not math.isfinite(size):
         return dict.fromkeys(floors, math.inf)
@@ -98,19 +150,20 @@ def allowances(units: Sequence[ResolvedUnit], resource: str, limit: float, probl
     return {name: spare + floor for name, floor in floors.items()}
 
 
+@np.errstate(all="ignore")
 def _least_use(unit: ResolvedUnit, resource: str, counts: range, problem: Problem) -> Array:
     """For each count, a lower bound on the unit's use with that many copies or more."""
     fewest = np.array(counts, dtype=float)
     n = Interval(fewest, np.full(len(fewest), float(unit.stated_max_copies)), fewest)
     if unit.parts and resource in unit.parts[0].uses:
-        use = n * parameter(np.float64(min(part.uses[resource] for part in unit.parts)))
+        use = n * stated([min(part.uses[resource] for part in unit.parts)])
     elif resource in unit.uses:
         # The formula may have a pole between two whole numbers of copies, so no witness is offered.
         n.witness = np.nan
-        values = {key: parameter(np.float64(value)) for key, value in unit.constants.items()}
+        values = constant_intervals(unit.uses[resource], [unit])
         values |= {name: outward(low, high, np.nan) for name, (low, high) in problem.variables.items()}
         q_min, q_max = np.array([unit.constants["1-r_max"], unit.constants["1-r_min"]])
-        values |= reliability_intervals(outward(q_min, q_max, np.nan if unit.parts else (q_min + q_max) / 2))
+        values |= reliability_intervals(outward(q_min, q_max, witness_of(unit)))
         use = fold(unit.uses[resource].in_q, {**values, "n": n}, INTERVALS)
     else:
         return np.zeros(len(fewest))

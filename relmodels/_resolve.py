@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from relmodels import _shapes
+from relmodels import _ceilings, _shapes
 from relmodels._assign import stock_of
 from relmodels._errors import InputError, brief, located, nearest, unknown, warn
 from relmodels._formula.parse import RESERVED, UNIT_NAMES, parse_formula
@@ -43,18 +43,34 @@ class ResolvedUnit:
     parts: tuple[ResolvedPart, ...] = ()
     mixing: bool = False
     min_copies: int = 1
-    max_copies: int = 1  # finite: the limits bound it where the problem does not
+    max_copies: int = 1  # the limits bound it where the problem does not, unless it `is_open_ended`
     stated_max_copies: float = 1
     required: int = 1
     strategies: tuple[str, ...] = ("active",)
     switch: Decimal = Decimal(1)
     uses: dict[str, Formula] = field(default_factory=dict)  # of one item with all its copies, beside its parts' uses
     parameters: dict[str, Decimal] = field(default_factory=dict)
+    ageing: tuple[bool, ...] = field(default=(), repr=False)  # by part, or of the unit: the life is not exponential
+    lifetime: tuple[str, Any, float] | None = field(default=None, repr=False)  # a range's term, value and mission
+
+    def draw_ends_in(self) -> bool:
+        """Round the ends of a range of lifetimes inward. Returns whether it is such a range."""
+        if self.lifetime:
+            self.r_min, self.r_max = reliability_range(*self.lifetime, "", rounding="inward")
+            self.levels = self.levels and (self.r_min, *self.levels[1:-1], self.r_max)
+            for derived in ("exact_constants", "constants"):
+                vars(self).pop(derived, None)
+        return bool(self.lifetime)
 
     @property
     def is_continuous(self) -> bool:
         """Whether its reliability is decided freely within a range."""
         return self.r_min < self.r_max and not (self.levels or self.parts or self.law)
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether only the resource that is minimised bounds its copies, so that it takes a design to say where."""
+        return self.max_copies > _ceilings.COPIES
 
     @property
     def copy_counts(self) -> range:
@@ -69,6 +85,14 @@ class ResolvedUnit:
         """The constants that `Formula.in_q` reads."""
         values = self.exact_constants.items()
         return {name: float(x) for name, x in values} | {"1-" + name: float(complement(x)) for name, x in values}
+
+
+def ageing_spares(unit: ResolvedUnit) -> InputError:
+    return InputError(
+        'standby is computed for exponential lives, and this unit has a Weibull law; write strategy = "active", '
+        "or give it a failure_rate if its life is near enough exponential",
+        f"units.{unit.name}.strategy",
+    )
 
 
 def resolve_units(problem: Problem) -> list[ResolvedUnit]:
@@ -168,12 +192,19 @@ def _set_reliability(unit: ResolvedUnit, keys: dict[str, Any], problem: Problem)
             unit.law = _formula(keys["reliability"], [*problem.variables, *unit.parameters])
         return
     unit.r_min, unit.r_max = reliability_range(term, keys[term], problem.mission_time, f"{place}.{term}")
+    unit.ageing = (_ages(keys),)
+    if problem.mission_time is not None and is_range(term, keys[term]):
+        unit.lifetime = term, keys[term], problem.mission_time
     if term in RATE_FORMULAS and not is_range(term, keys[term]) and term not in problem.variables:
         unit.parameters[term] = exact(keys[term])
     if "levels" in keys and unit.r_min < unit.r_max:
         step = WIDE.divide(WIDE.subtract(unit.r_max, unit.r_min), keys["levels"] - 1)
         inner = (_representable(WIDE.fma(step, index, unit.r_min)) for index in range(1, keys["levels"] - 1))
         unit.levels = (unit.r_min, *inner, unit.r_max)
+
+
+def _ages(keys: Mapping[str, Any]) -> bool:
+    return keys.get("weibull") is not None and exact(keys["weibull"]["shape"]) != 1
 
 
 def _representable(r: Decimal) -> Decimal:
@@ -208,6 +239,7 @@ def _set_catalogue(
         ResolvedPart(part.name, _part_reliability(part, problem, f"{place}.choices"), amounts)
         for part, amounts in zip(parts, per_copy, strict=True)
     )
+    resolved.ageing = tuple(_ages(vars(part)) for part in parts)
     resolved.r_min = min(part.reliability for part in resolved.parts)
     resolved.r_max = max(part.reliability for part in resolved.parts)
     resolved.mixing = keys.get("mixing", False) and len(parts) > 1 and resolved.max_copies > 1

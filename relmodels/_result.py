@@ -40,6 +40,7 @@ class Result(StatedTerms, Tabular):
     details: dict[str, Any] = field(default_factory=dict, repr=False)  # particular to the method
     problem: Problem = field(repr=False, compare=False)
     _interrupted: bool = field(default=False, repr=False, compare=False)  # cut short by Ctrl-C
+    _out_of_memory: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

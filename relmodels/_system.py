@@ -14,8 +14,8 @@ from relmodels._files.problem import read_problem
 from relmodels._files.text import PathLike
 from relmodels._numbers import exact
 from relmodels._problem import Problem
-from relmodels._ranges import bound_copies, check_domains
-from relmodels._resolve import ResolvedUnit, resolve_units
+from relmodels._ranges import bound_copies, check_domains, unbounded_copies
+from relmodels._resolve import ResolvedUnit, ageing_spares, resolve_units
 from relmodels._structures.drawings import Drawings
 from relmodels._structures.targets import Target as Target
 from relmodels._structures.targets import resolve_targets
@@ -42,12 +42,14 @@ class System:
             if len(problem.units) > _ceilings.UNITS:
                 raise InputError(f"more than the limit of {_ceilings.UNITS} units; group some of them", "units")
             self.units: list[ResolvedUnit] = resolve_units(problem)
+            for unit in self.units:
+                unit.ageing = (True,) if unit.name in drawings.ageing else unit.ageing
             # Each physical item, `same_as` ones too, to the index of the unit that decides it.
             self.unit_of = {item: index for index, unit in enumerate(self.units) for item in unit.items}
             self.items = [*problem.units, *(item for item in self.unit_of if item not in problem.units)]
             self.resources = self._resources()
             self.blocks = self._blocks(drawings)
-            bound_copies(self.units, problem)
+            bound_copies(self.units, self.limits, self.minimize, problem)
             check_domains(self.units, problem)
             if problem.ahp:
                 from relmodels._structures.ahp import warn_of_inconsistency
@@ -113,6 +115,15 @@ class System:
             raise InputError(f"position {unused[0]!r} is unused; put it in a block or remove it", "assign.positions")
         if idle:
             warn(f"no block contains {', '.join(idle[:5])}{', ...' * (len(idle) > 5)}", "units", self.problem.source)
+
+    def check_searchable(self, open_ended: bool = False) -> None:
+        """Refuses a problem whose designs can be judged one by one, but cannot all be listed and computed."""
+        with located(source=self.problem.source), in_cells(self.problem._places):
+            for unit in self.units:
+                if "standby" in unit.strategies and unit.max_copies > unit.required and any(unit.ageing):
+                    raise ageing_spares(unit)
+                if unit.is_open_ended and not open_ended:
+                    raise unbounded_copies(unit)
 
     @cached_property
     def main_block(self) -> str:

@@ -24,8 +24,9 @@ from relmodels._system import ProblemLike, System, as_system
 from relmodels.solvers._apportion_answer import Allocation, Apportionment
 from relmodels.solvers._apportion_rules import RULES
 from relmodels.solvers._apportion_subsystems import Subsystems, is_open
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._dispatch import solve
-from relmodels.solvers._method import DEFAULT_GAP, Clock
+from relmodels.solvers._method import DEFAULT_GAP
 
 _LAST_PLACE = Decimal("1e-15")
 

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import signal
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import relmodels._batch
@@ -18,10 +15,13 @@ from relmodels._design import read_design
 from relmodels._errors import InputError, located, unknown
 from relmodels._evaluation import Checked, check
 from relmodels._files.text import PathLike, check_writable
+from relmodels._memory import address_cap
 from relmodels._numbers import complement, exact, whole
 from relmodels._result import Result, Status
 from relmodels._system import System, as_system
-from relmodels.solvers._method import DEFAULT_GAP, Clock, Outcome, Settings, check_effort, relative_gap
+from relmodels.solvers._clock import DEFAULT_MEGABYTES, Clock
+from relmodels.solvers._method import DEFAULT_GAP, Outcome, Settings, check_effort, checked_megabytes, relative_gap
+from relmodels.solvers._open_copies import search_bounded, with_few_copies
 from relmodels.solvers._registry import find_method
 from relmodels.solvers._repair import repair
 
@@ -39,6 +39,7 @@ def solve(
     start: Any = None,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    memory_limit: float | None = DEFAULT_MEGABYTES,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     proof: PathLike | None = None,
@@ -48,8 +49,10 @@ def solve(
     """Find the best design of a `Problem`, a file, a bundled instance, or a model from `build_model`.
 
     `start` is a design, a result or a design file. `options` are the method's own parameters. `proof` names a file
-    for `verify` to check. At `time_limit` seconds, or on Ctrl-C, the best design and bound so far are returned.
+    for `verify` to check. At `time_limit` seconds, near `memory_limit` megabytes, or on Ctrl-C, the best design and
+    bound so far are returned.
     """
+    called = time.perf_counter()
     system, edited = _unpack(problem)
     check_effort(gap=gap, time_limit=time_limit)
     if not (system.maximize or system.minimize or edited):
@@ -57,10 +60,12 @@ def solve(
             'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE", or use evaluate',
             source=system.problem.source,
         )
+    system.check_searchable(open_ended=True)
     if proof is not None:
         check_writable(proof)
+    clock = Clock(math.inf if time_limit is None else time_limit, checked_megabytes(memory_limit))
     settings = Settings(
-        clock=Clock(math.inf if time_limit is None else time_limit),
+        clock=clock,
         gap=gap,
         seed=whole(seed, "seed"),
         model=edited,
@@ -68,24 +73,39 @@ def solve(
         wants_proof=proof is not None,
         progress=progress or Settings.progress,
     )
-    name, engine = _choose(method, system, settings)
-    is_impatient = method == "auto" and time_limit is None and proof is None and hasattr(engine, "patience")
-    if is_impatient:
-        settings.clock.time_limit = engine.patience(system)
-    first = None if start is None else _checked_start(system, start)
-    settings = dataclasses.replace(
-        settings, start=first.design if first else None, options=method_options(name, engine, options or {})
-    )
-    with ctrl_c_stops(settings.clock), located(source=system.problem.source):
-        outcome = engine.run(system, settings)
-        result = conclude(system, name, settings, outcome, first, is_impatient)
-        if proof is not None:
-            result = _with_proof(result, outcome, proof)
+    name = _preferred(system, settings)[0] if method == "auto" else str(getattr(method, "name", method))
+    is_impatient = False
+
+    def search() -> Outcome:
+        nonlocal name, is_impatient
+        name, engine = _choose(method, with_few_copies(system), settings)
+        # Reading and imports are not in `seconds`, but the user waits for them too.
+        clock.time_limit -= min(clock.started - called, clock.time_limit / 2)
+        is_impatient = method == "auto" and time_limit is None and proof is None and hasattr(engine, "patience")
+        if is_impatient:
+            clock.time_limit = engine.patience(system)
+        own = dataclasses.replace(
+            settings, start=first.design if first else None, options=method_options(name, engine, options or {})
+        )
+        return search_bounded(system, own, _any_design, engine.run)
+
+    with clock.enforced():
+        first = None if start is None else _checked_start(system, start)
+        with located(source=system.problem.source):
+            outcome = clock.attempt(search) or Outcome()
+            result = conclude(system, name, settings, outcome, first, is_impatient)
+            if proof is not None:
+                result = _with_proof(result, outcome, proof)
     if _is_model(problem) and not edited and result.design:
         from relmodels._pyomo.designs import load_design
 
         load_design(problem, problem._layout, result.design)
     return result
+
+
+def _any_design(system: System, settings: Settings) -> Outcome:
+    outcome: Outcome = _choose("auto", system, settings)[1].run(system, settings)
+    return outcome
 
 
 def _is_model(problem: Any) -> bool:
@@ -152,25 +172,6 @@ def _checked_start(system: System, start: Any) -> Checked:
         return check(system, given.design)
 
 
-@contextmanager
-def ctrl_c_stops(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C runs the clock out; a second one interrupts as usual."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or previous in (None, signal.SIG_IGN):
-        yield
-        return
-
-    def stop(*_: object) -> None:
-        clock.interrupted = True
-        signal.signal(signal.SIGINT, previous)
-
-    signal.signal(signal.SIGINT, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-
-
 def conclude(
     system: System, name: str, settings: Settings, outcome: Outcome, first: Checked | None, is_impatient: bool = False
 ) -> Result:
@@ -220,6 +221,7 @@ def conclude(
         details=outcome.details | _details(system, edited, best),
         problem=system.problem,
         _interrupted=is_cut_short and settings.clock.interrupted,
+        _out_of_memory=is_cut_short and settings.clock.is_out_of_memory,
     )
 
 
@@ -233,6 +235,10 @@ def _best(system: System, outcome: Outcome, first: Checked | None, is_edited: bo
 def _why_stopped(clock: Clock, is_impatient: bool) -> str:
     if clock.interrupted:
         return "Interrupted."
+    if clock.is_out_of_memory:
+        if address_cap() < math.inf:
+            return "Out of memory; raise the limit of ulimit -v, or --memory-limit."
+        return f"Stopped at the memory limit of {clock.memory_limit:g} MB; --memory-limit raises it."
     if is_impatient:
         return f"auto stopped after {clock.time_limit:g} s; give --time-limit to search longer."
     return "Stopped at the time limit."

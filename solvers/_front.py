@@ -13,9 +13,10 @@ from relmodels._errors import InputError, located, unknown
 from relmodels._numbers import complement, exact, typed, whole
 from relmodels._result import Result
 from relmodels._system import ProblemLike, System, Target, as_system
-from relmodels.solvers._dispatch import conclude, ctrl_c_stops
+from relmodels.solvers._clock import DEFAULT_MEGABYTES, Clock
+from relmodels.solvers._dispatch import conclude
 from relmodels.solvers._front_answer import Front, FrontPoint, Marginal
-from relmodels.solvers._method import DEFAULT_GAP, Clock, Settings, check_effort
+from relmodels.solvers._method import DEFAULT_GAP, Outcome, Settings, check_effort
 from relmodels.solvers._registry import find_method
 from relmodels.solvers._variants import varied
 
@@ -39,6 +40,7 @@ def front(
     Every other limit and target holds. A discrete problem gets its whole front, and a continuous one `points` points.
     """
     system = as_system(problem)
+    system.check_searchable()
     check_effort(gap=gap, time_limit=time_limit)
     points = whole(points, "points", 2, _MOST_POINTS)
     with located(source=system.problem.source):
@@ -49,9 +51,9 @@ def front(
         for what, name, known in (("resource", resource, system.resources), ("block", block, system.blocks)):
             if name not in known:
                 raise unknown(what, name, known, what)
-        clock = Clock(math.inf if time_limit is None else time_limit)
+        clock = Clock(math.inf if time_limit is None else time_limit, DEFAULT_MEGABYTES)
         tracer = _Tracer(system, resource, block, Settings(clock, gap, progress=progress or Settings.progress))
-        with ctrl_c_stops(clock):
+        with clock.enforced():
             is_exhausted = tracer.walk_down() if system.is_discrete else tracer.sample(points)
             marginals = tuple(tracer.marginals())
     found = _efficient(tracer.found)
@@ -157,7 +159,8 @@ def _solve_within(system: System, settings: Settings, start: Design | None = Non
     if engine.refusal(system, settings):
         raise InputError(f"front rests on the method exact, which {engine.refusal(system, settings)}; use solve")
     settings = dataclasses.replace(settings, start=start)
-    return conclude(system, name, settings, engine.search(system, settings), None)
+    outcome = settings.clock.attempt(lambda: engine.search(system, settings)) or Outcome()
+    return conclude(system, name, settings, outcome, None)
 
 
 def _loss(system: System, result: Result) -> float | None:
@@ -174,7 +177,8 @@ def _efficient(points: list[FrontPoint]) -> tuple[FrontPoint, ...]:
 
 def _message(tracer: _Tracer, points: tuple[FrontPoint, ...], complete: bool, clock: Clock) -> str:
     if clock.expired and not complete:
-        return f"{'Interrupted' if clock.interrupted else 'Stopped at the time limit'}, so points may be missing."
+        limit = "memory" if clock.is_out_of_memory else "time"
+        return f"{'Interrupted' if clock.interrupted else f'Stopped at the {limit} limit'}, so points may be missing."
     if not points:
         is_infeasible = tracer.first is not None and tracer.first.status == "infeasible"
         return (

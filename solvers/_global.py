@@ -15,7 +15,7 @@ from relmodels._numbers import Array
 from relmodels._pyomo.layout import RESOLUTION
 from relmodels._pyomo.program import Box
 from relmodels.solvers._exact import method as exact
-from relmodels.solvers._method import Clock, Outcome, Settings, relative_gap
+from relmodels.solvers._method import Outcome, Settings, relative_gap
 from relmodels.solvers._modelled import Modelled
 
 _ROUNDS = 25
@@ -23,6 +23,7 @@ _SECOND_OPINION = 5.0  # seconds
 # With no design in hand, costs this far above the scale are left out of the first search.
 _SWAMPING = 1e9
 _LOOSENING = 1e-7
+_UNBOUNDED = "The objective is unbounded, so there is no best design; give its variables bounds."
 
 
 @dataclass(frozen=True)
@@ -43,62 +44,88 @@ class Answer:
     bound: float = -math.inf  # infinite if there is no point below the cutoff
     finished: bool = False
     trouble: str = ""
+    is_unbounded: bool = False  # or else there is no point at all
 
 
-def solve_globally(
-    modelled: Modelled, ask: Callable[[Modelled, Question], Answer], name: str, precision: float
-) -> tuple[float | None, bool, str]:
-    """A bound on the loss, whether there is no design at all, and a note. `precision` is what a bound gives away."""
-    settings, box = modelled.settings, modelled.box
-    excluded: list[Array] = []
-    bound, note, is_capped, is_fine = -math.inf, "", True, False
-    for _ in range(_ROUNDS):
-        question = dataclasses.replace(_question(modelled, box, precision, excluded, is_capped), is_fine=is_fine)
-        assert question.size is not None
-        answer = _asked(modelled, ask, question)
-        is_rejected = _take(modelled, answer)
-        note = answer.trouble
-        if modelled.best is None and answer.bound == math.inf:
-            # "Infeasible" may be the solver's rounding. It must also hold with room to spare and no objective.
-            loose = modelled.with_margin(box, modelled.origin, -_LOOSENING)
-            answer = _asked(modelled, ask, Question(loose, None, 1.0, excluded=tuple(excluded)))
-            if answer.bound == math.inf:
-                return None, True, f"{name} finds no design that meets every constraint."
-            is_rejected, is_capped = _take(modelled, answer), False
-            if modelled.best is None and not (is_rejected and _is_excludable(modelled)):
-                return None, False, f"{name} finds no design, but one may lie within its tolerances."
-        else:
-            size = modelled.size(modelled.level(modelled.best.loss)) if modelled.best else question.size
-            is_well_scaled = question.size <= 30 * size
-            bound = max(bound, min(answer.bound, question.cutoff) - precision * max(size, question.size / 30))
-            is_closed = modelled.best is not None and bound >= _enough(modelled, settings.gap)
-            if is_closed or not answer.finished:
-                break
-            if is_well_scaled and not (is_rejected and _is_excludable(modelled)):
-                if is_fine or settings.gap <= precision:
-                    break
-                is_fine = True
-        if settings.clock.expired:
-            break
-        if is_rejected and _is_excludable(modelled):
-            excluded.append(_chosen_binaries(modelled, answer.points[0]))
-            box = _with_attainable_limits(modelled, box) if len(excluded) == 1 else box
-    bound = max(bound, modelled.linear.least_objective(modelled.box))
-    if modelled.measure:
-        return max(modelled.loss(bound) - RESOLUTION, 0.0), False, note
-    return (bound if math.isfinite(bound) else None), False, note
+Ask = Callable[[Modelled, Question], Answer]
 
 
-def conclusion(modelled: Modelled, bound: float | None, infeasible: bool, note: str, doubt: str = "") -> Outcome:
-    best = modelled.best
-    if infeasible and not (doubt or modelled.edited or modelled.system.assign):
-        return _second_opinion(modelled, note)
-    if doubt:
-        return modelled.outcome(message=f"No bound is given, since the solver's arithmetic is unsafe here: {doubt}.")
-    is_open = best and bound is not None and relative_gap(best.loss, bound) > modelled.settings.gap
-    if is_open and not note and not modelled.settings.clock.expired:
-        note = "The solver's tolerances cannot close the gap any further."
-    return modelled.outcome(bound=bound, infeasible=infeasible, message=note)
+class GlobalSearch:
+    """`precision` is what a bound gives away. The search may be broken off, and `outcome` still holds."""
+
+    def __init__(self, modelled: Modelled, ask: Ask, name: str, precision: float) -> None:
+        self.modelled, self._ask, self._name, self._precision = modelled, ask, name, precision
+        self._level = -math.inf  # a bound on the program's objective
+        self._is_infeasible, self._note = False, ""
+
+    def run(self) -> None:
+        modelled, precision = self.modelled, self._precision
+        settings, box = modelled.settings, modelled.box
+        excluded: list[Array] = []
+        is_capped, is_fine = True, False
+        for _ in range(_ROUNDS):
+            question = dataclasses.replace(_question(modelled, box, precision, excluded, is_capped), is_fine=is_fine)
+            assert question.size is not None
+            answer = _asked(modelled, self._ask, question)
+            is_rejected = _take(modelled, answer)
+            self._note = answer.trouble
+            if modelled.best is None and (answer.bound == math.inf or answer.is_unbounded):
+                # "Infeasible" may be the solver's rounding. It must also hold with room to spare and no objective.
+                loose = modelled.with_margin(box, modelled.origin, -_LOOSENING)
+                answer = _asked(modelled, self._ask, Question(loose, None, 1.0, excluded=tuple(excluded)))
+                if answer.bound == math.inf:
+                    self._is_infeasible, self._note = True, f"{self._name} finds no design that meets every constraint."
+                    return
+                is_rejected, is_capped = _take(modelled, answer), False
+                if modelled.best is None and not (is_rejected and _is_excludable(modelled)):
+                    self._note = f"{self._name} finds no design, but one may lie within its tolerances."
+                    self._level = -math.inf
+                    return
+            elif answer.is_unbounded:
+                self._level, self._note = -math.inf, _UNBOUNDED
+                return
+            else:
+                size = modelled.size(modelled.level(modelled.best.loss)) if modelled.best else question.size
+                is_well_scaled = question.size <= 30 * size
+                reached = min(answer.bound, question.cutoff) - precision * max(size, question.size / 30)
+                self._level = max(self._level, reached)
+                is_closed = modelled.best is not None and self._level >= _enough(modelled, settings.gap)
+                if is_closed or not answer.finished:
+                    return
+                if is_well_scaled and not (is_rejected and _is_excludable(modelled)):
+                    if is_fine or settings.gap <= precision:
+                        return
+                    is_fine = True
+            if settings.clock.expired:
+                return
+            if is_rejected and _is_excludable(modelled) and modelled.layout.drops_combinations:
+                # The design that is to be cut off also stands for those that tie with it to rounding.
+                whole = modelled.with_every_combination()
+                if whole.layout.combinations.keys() != modelled.layout.combinations.keys():
+                    return
+                self.modelled, modelled, box = whole, whole, whole.box
+            elif is_rejected and _is_excludable(modelled):
+                excluded.append(_chosen_binaries(modelled, answer.points[0]))
+                box = _with_attainable_limits(modelled, box) if len(excluded) == 1 else box
+
+    def outcome(self, doubt: str = "") -> Outcome:
+        """`doubt` says why neither the bound nor a claim that there is no design should be passed on."""
+        modelled, note = self.modelled, self._note
+        if note == _UNBOUNDED or modelled.runaway:
+            return modelled.outcome(message=note * (note == _UNBOUNDED))
+        if doubt:
+            return modelled.outcome(
+                message=f"No bound is given, since the solver's arithmetic is unsafe here: {doubt}."
+            )
+        if self._is_infeasible:
+            is_plain = not (modelled.edited or modelled.system.assign)
+            return _second_opinion(modelled, note) if is_plain else modelled.outcome(infeasible=True, message=note)
+        level = max(self._level, modelled.linear.least_objective(modelled.box))
+        bound = max(modelled.loss(level) - RESOLUTION, 0.0) if modelled.measure else level
+        is_open = modelled.best and relative_gap(modelled.best.loss, bound) > modelled.settings.gap
+        if is_open and math.isfinite(bound) and not note and not modelled.settings.clock.expired:
+            note = "The solver's tolerances cannot close the gap any further."
+        return modelled.outcome(bound=bound if math.isfinite(bound) else None, message=note)
 
 
 def _second_opinion(modelled: Modelled, note: str) -> Outcome:
@@ -106,8 +133,8 @@ def _second_opinion(modelled: Modelled, note: str) -> Outcome:
     system, settings = modelled.system, modelled.settings
     if exact.refusal(system, settings):
         return Outcome(infeasible=True, message=note)
-    brief = Settings(clock=Clock(min(_SECOND_OPINION, settings.clock.remaining)), gap=1e9)
-    other = exact.run(system, brief)
+    brief = Settings(clock=settings.clock.within(_SECOND_OPINION), gap=1e9)
+    other = brief.clock.attempt(lambda: exact.run(system, brief)) or Outcome()
     return Outcome(other.design, infeasible=True, message=other.message if other.infeasible else note)
 
 
@@ -130,7 +157,7 @@ def _question(modelled: Modelled, box: Box, precision: float, excluded: list[Arr
     return Question(box, size, gap, level + 1e-4 * size, _enough(modelled, 0.95 * spare), best.x, tuple(excluded))
 
 
-def _asked(modelled: Modelled, ask: Callable[[Modelled, Question], Answer], question: Question) -> Answer:
+def _asked(modelled: Modelled, ask: Ask, question: Question) -> Answer:
     if modelled.settings.clock.expired:
         return Answer()
     box = modelled.linear.tightened(question.box, question.cutoff)
@@ -144,7 +171,8 @@ def _take(modelled: Modelled, answer: Answer) -> bool:
     accepted = []
     for x in answer.points:
         found = modelled.offer(x)
-        if not (found and modelled.system.is_discrete and modelled.linear.is_linear.all()):
+        is_final = modelled.settings.clock.expired or (modelled.system.is_discrete and modelled.linear.is_linear.all())
+        if not (found and is_final):
             found = modelled.polish(x) or found
         accepted.append(found is not None)
     return accepted[:1] == [False]

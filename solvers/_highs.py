@@ -13,7 +13,7 @@ from relmodels._picks import usable_options
 from relmodels._pyomo.events import Events
 from relmodels._pyomo.modules import MOST_COMBINATIONS, plan_combinations
 from relmodels._system import System
-from relmodels.solvers._global import Answer, Question, conclusion, solve_globally
+from relmodels.solvers._global import Answer, GlobalSearch, Question
 from relmodels.solvers._method import Outcome, Settings
 from relmodels.solvers._modelled import Modelled, size_refusal
 from relmodels.solvers._native import run_watched
@@ -55,10 +55,15 @@ def refusal(system: System, settings: Settings) -> str | None:
 
 def run(system: System, settings: Settings) -> Outcome:
     modelled = Modelled(system, settings)
-    modelled.offer(modelled.origin)
-    if settings.start is not None:
-        modelled.offer(modelled.point_of(settings.start))
-    return conclusion(modelled, *solve_globally(modelled, _ask, "HiGHS", _PRECISION))
+    search = GlobalSearch(modelled, _ask, "HiGHS", _PRECISION)
+
+    def work() -> None:
+        modelled.offer(modelled.origin)
+        if settings.start is not None:
+            modelled.offer(modelled.point_of(settings.start))
+        search.run()
+
+    return settings.clock.best_effort(work, search.outcome)
 
 
 def _ask(modelled: Modelled, question: Question) -> Answer:
@@ -81,24 +86,38 @@ def _ask(modelled: Modelled, question: Question) -> Answer:
         highs.addRow(-math.inf, len(columns) - 1, len(columns), columns.astype(np.int32), np.ones(len(columns)))
     if question.start is not None:
         highs.setSolution(len(question.start), np.arange(len(question.start), dtype=np.int32), question.start)
-    latest = ["highs: presolving"]
+    line, so_far = "highs: presolving", Answer()
+
+    def unscaled(bound: float) -> float:
+        return bound / scale if scale and math.isfinite(bound) else -math.inf
 
     def look(event: Any) -> None:
-        latest[0] = f"highs: {event.data_out.mip_node_count} nodes, gap {event.data_out.mip_gap:.2g}"
+        nonlocal line, so_far
+        line = f"highs: {event.data_out.mip_node_count} nodes, gap {event.data_out.mip_gap:.2g}"
+        so_far = Answer(so_far.points, unscaled(event.data_out.mip_dual_bound))
         if settings.clock.expired:
             event.interrupt()
 
+    def keep(event: Any) -> None:
+        nonlocal so_far
+        so_far = Answer([np.array(event.data_out.mip_solution)[:-1]], so_far.bound)
+
     highs.cbMipInterrupt.subscribe(look)
+    highs.cbMipImprovingSolution.subscribe(keep)
     highs.HandleUserInterrupt = True
-    run_watched(highs.run, highs.cancelSolve, lambda: latest[0], settings)
+    if not run_watched(highs.run, highs.cancelSolve, lambda: line, settings):
+        return so_far
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     if status == statuses.kInfeasible:
         return Answer(bound=math.inf, finished=True)
     points = [np.array(highs.getSolution().col_value)[:-1]] if info.primal_solution_status == 2 else []
+    if status in (statuses.kUnbounded, statuses.kUnboundedOrInfeasible):
+        return Answer(points, is_unbounded=True)
+    if status == statuses.kMemoryLimit:
+        raise MemoryError
     if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt):
         return Answer(points, trouble=f"HiGHS stopped: {highs.modelStatusToString(status).lower()}.")
-    bound = info.mip_dual_bound / scale if scale and math.isfinite(info.mip_dual_bound) else -math.inf
-    return Answer(points, bound, status == statuses.kOptimal)
+    return Answer(points, unscaled(info.mip_dual_bound), status == statuses.kOptimal)
 
 
 def _problem(modelled: Modelled, question: Question, scale: float) -> Any:

@@ -35,8 +35,7 @@ def run(system: System, settings: Settings) -> Outcome:
     nodes = whole(options["nodes"], "options.nodes")
     starts = None if options["starts"] is None else whole(options["starts"], "options.starts", 1)
     modelled = Modelled(system, settings)
-    search_locally(modelled, nodes, starts)
-    return modelled.outcome()
+    return settings.clock.best_effort(lambda: search_locally(modelled, nodes, starts), modelled.outcome)
 
 
 def search_locally(modelled: Modelled, nodes: int, starts: int | None = None) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from relmodels._numbers import Array
 from relmodels._pyomo.program import Box, Program
-from relmodels.solvers._method import Clock
+from relmodels.solvers._clock import Clock
 
 _DEFAULTS = {
     "print_level": 0,

@@ -15,13 +15,13 @@ and, where they apply:
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from relmodels._errors import InputError
 from relmodels._numbers import number
+from relmodels.solvers._clock import Clock
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -29,27 +29,7 @@ if TYPE_CHECKING:
     from relmodels._design import Design
 
 DEFAULT_GAP = 1e-6
-
-
-@dataclass
-class Clock:
-    """Tells a method to hand back the best that it has."""
-
-    time_limit: float = math.inf
-    started: float = field(default_factory=time.perf_counter)
-    interrupted: bool = False
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.time_limit - self.elapsed, 0.0)
-
-    @property
-    def expired(self) -> bool:
-        return self.remaining == 0
+_FEWEST_MEGABYTES = 100
 
 
 def _silent(line: str) -> None:
@@ -94,3 +74,11 @@ def check_effort(**amounts: float | None) -> None:
     for place, amount in amounts.items():
         if not (place != "gap" and amount in (None, math.inf)) and number(amount, place) < 0:
             raise InputError(f"{amount} is negative; give 0 or more", place)
+
+
+def checked_megabytes(memory_limit: float | None) -> float:
+    if memory_limit is None or memory_limit == math.inf:
+        return math.inf
+    if number(memory_limit, "memory_limit") < _FEWEST_MEGABYTES:
+        raise InputError(f"{memory_limit} MB is too little; give {_FEWEST_MEGABYTES} or more", "memory_limit")
+    return memory_limit

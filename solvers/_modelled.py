@@ -33,6 +33,7 @@ _ROUNDING, _EQUATION_TOLERANCE = 1e-14, 1e-8
 _MARGINS = (1e-11, 1e-9, 1e-7)
 _NEARLY_FEASIBLE = 1e-6
 _RESCALINGS = 40
+_FAR_OUT, _AT_INFINITY = 1e3, 1e15  # the second is as far as the solvers can tell
 _STAY = {"bound_push": 1e-8, "bound_frac": 1e-8}  # Ipopt would first push a start well away from its bounds
 
 
@@ -50,10 +51,12 @@ def size_refusal(system: System) -> str | None:
 
 
 class Modelled:
-    def __init__(self, system: System, settings: Settings, reference: Design | None = None) -> None:
+    def __init__(
+        self, system: System, settings: Settings, reference: Design | None = None, prunes: bool = True
+    ) -> None:
         self.system, self.settings = system, settings
         self.edited: Edited | None = settings.model
-        self.model = model = self.edited.model if self.edited else build(system, reference)
+        self.model = model = self.edited.model if self.edited else build(system, reference, prunes=prunes)
         self.layout: Layout = model._layout
         decided = (model.variable, model.log_q, model.option, model.parts, model.combination)
         variables = [variable for component in decided for variable in component.values()]
@@ -72,6 +75,11 @@ class Modelled:
         self.measure = None if self.has_own_objective else self.layout.measure
         self._iterations = 100 if len(self.origin) <= 100 else 500
         self.best: Candidate | None = None
+
+    def with_every_combination(self) -> Modelled:
+        whole = Modelled(self.system, self.settings, self.best.design if self.best else None, prunes=False)
+        whole.best = dataclasses.replace(self.best, x=whole.origin) if self.best else None
+        return whole
 
     def level(self, loss: float) -> float:
         """The program's objective at a loss."""
@@ -201,9 +209,29 @@ class Modelled:
             found = self.offer(self.solve_locally(solution.x, self.with_margin(box, solution.x, margin)).x)
         return found
 
+    @property
+    def runaway(self) -> str:
+        """A variable of the user's that has no bound, if the best design still gains as such variables grow."""
+        if self.best is None or not self.has_own_objective:
+            return ""
+        x, loss = self.best.x, self.best.loss
+        is_free = np.isinf(np.where(x > 0, self.box.upper, self.box.lower)) & (np.abs(x) > _FAR_OUT)
+        if not is_free.any():
+            return ""
+        further = np.where(is_free, 1e3 * x, x)
+        gains = self._meets_model(further) and self.program.excesses(further, self.box)[0] < loss - 1e-6 * abs(loss)
+        if not gains and np.abs(x[is_free]).max() < _AT_INFINITY:
+            return ""
+        return str(self.program.variables[int(np.argmax(np.abs(x) * is_free))].name)
+
     def outcome(self, **fields: Any) -> Outcome:
         """Also leaves a user's model at the best design, or as it was if there is none."""
         best = self.best
+        if not fields.get("message") and (name := self.runaway):
+            fields["message"] = (
+                f"The objective keeps improving as {name} grows, so it is unbounded or has no best value; "
+                "give that variable bounds."
+            )
         if self.edited:
             self.program.load(best.x if best else self.origin)
             if best:

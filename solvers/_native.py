@@ -8,16 +8,23 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from weakref import WeakSet
 
+from relmodels._memory import start_thread
 from relmodels.solvers._method import Settings
 
 _SECONDS_BETWEEN_LOOKS = 0.05
+_LOOKS_AFTER_A_STOP = 5
+_left_running: WeakSet[threading.Thread] = WeakSet()
 
 
 def run_watched(
     solve: Callable[[], object], stop: Callable[[], object], status: Callable[[], str], settings: Settings
-) -> None:
-    """`solve` runs in another thread, which leaves this one free to receive Ctrl-C and to show progress."""
+) -> bool:
+    """`solve` runs in another thread, which leaves this one free to receive Ctrl-C and to show progress.
+
+    Returns False if it did not heed `stop` in time. It is then left to end by itself, and must not be touched again.
+    """
     errors: list[Exception] = []
     done = threading.Event()
 
@@ -30,17 +37,26 @@ def run_watched(
             done.set()
 
     with silenced():
-        threading.Thread(target=work, daemon=True).start()
+        start_thread(thread := threading.Thread(target=work, daemon=True))
         try:
-            while not done.wait(_SECONDS_BETWEEN_LOOKS):
+            looks_left = _LOOKS_AFTER_A_STOP
+            while looks_left and not done.wait(_SECONDS_BETWEEN_LOOKS):
                 if settings.clock.expired:
                     stop()
+                    looks_left -= 1
                 settings.progress(status())
-        except BaseException:
-            stop()
-            raise
+        finally:
+            if not done.is_set():
+                stop()
+                _left_running.add(thread)
     if errors:
         raise errors[0]
+    return bool(looks_left)
+
+
+def is_any_left_running() -> bool:
+    """Then the process must end without running native libraries' destructors under it."""
+    return any(thread.is_alive() for thread in _left_running)
 
 
 class _Silence:

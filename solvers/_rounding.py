@@ -14,6 +14,7 @@ from relmodels._design import Design
 from relmodels._evaluation import Checked, check
 from relmodels._numbers import Array, exact
 from relmodels._system import System
+from relmodels.solvers._native import silenced
 from relmodels.solvers._repair import repair
 
 # 0.9 is a round number that someone chose, and not a rounded one.
@@ -68,6 +69,7 @@ class Rounding:
             point = np.where(self._is_free & (point == self._lowest), point + self._half / 2, point)
         return np.minimum(point, self._highest)
 
+    @silenced()
     def _step(self, point: Array, margin: float) -> Array | None:
         """The point that meets the linearised constraints with the least largest move, in half digits."""
         from scipy import sparse

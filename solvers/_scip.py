@@ -18,7 +18,7 @@ from relmodels._pyomo.formulas import is_number
 from relmodels._pyomo.program import Box, Program
 from relmodels._system import System
 from relmodels.solvers._assignment import bita
-from relmodels.solvers._global import Answer, Question, conclusion, solve_globally
+from relmodels.solvers._global import Answer, GlobalSearch, Question
 from relmodels.solvers._ipopt import search_locally
 from relmodels.solvers._method import Outcome, Settings
 from relmodels.solvers._modelled import Modelled, size_refusal
@@ -27,6 +27,7 @@ from relmodels.solvers._native import run_watched
 WORKS_ON_MODELS = True
 
 _PRECISION = 2e-7
+_LEFT_RUNNING = "SCIP is still winding down."
 _FIRST_NODES, _FIRST_STARTS = 15, 2
 _FINE_TOLERANCE = 1e-9
 _POINTS = 3
@@ -39,7 +40,6 @@ _PARAMETERS = {
     "constraints/nonlinear/tightenlpfeastol": False,  # or the LP solver is asked for more than it can give
     "heuristics/rens/freq": -1,  # it solves the same hard problem again, for a design that we already have
     "misc/catchctrlc": False,
-    "limits/memory": 4000,
 }
 
 
@@ -53,18 +53,24 @@ def patience(system: System) -> float:
 
 
 def run(system: System, settings: Settings) -> Outcome:
-    modelled = Modelled(system, settings)
-    if not system.assign:
-        search_locally(modelled, _FIRST_NODES, None if system.variables else _FIRST_STARTS)
-    else:
-        for design in filter(None, [settings.start, _quick_arrangement(system, settings)]):
-            modelled.offer(modelled.point_of(design))
-    if (best := modelled.best) and modelled.measure and not modelled.edited and not settings.clock.expired:
-        # The design found shows how many nines there are, which decides how a series is best written.
-        modelled = Modelled(system, settings, best.design)
-        modelled.best = dataclasses.replace(best, x=modelled.origin)
-    bound, infeasible, note = solve_globally(modelled, _ask, "SCIP", _PRECISION)
-    return conclusion(modelled, bound, infeasible, note, _doubt(modelled))
+    search = GlobalSearch(Modelled(system, settings), _ask, "SCIP", _PRECISION)
+
+    def work() -> None:
+        modelled = search.modelled
+        if not system.assign:
+            search_locally(modelled, _FIRST_NODES, None if system.variables else _FIRST_STARTS)
+        else:
+            for design in filter(None, [settings.start, _quick_arrangement(system, settings)]):
+                modelled.offer(modelled.point_of(design))
+        if (best := modelled.best) and modelled.measure and not modelled.edited and not settings.clock.expired:
+            # The design found shows how many nines there are, which decides how a series is best written.
+            modelled = Modelled(system, settings, best.design)
+            modelled.best = dataclasses.replace(best, x=modelled.origin)
+            search.modelled = modelled
+        if not modelled.runaway:
+            search.run()
+
+    return settings.clock.best_effort(work, lambda: search.outcome(_doubt(search.modelled)))
 
 
 def _quick_arrangement(system: System, settings: Settings) -> Design | None:
@@ -89,6 +95,8 @@ def _doubt(modelled: Modelled) -> str:
         return ""
     if modelled.layout.doubts:
         return modelled.layout.doubts[0]
+    if any(operation == "sign_power" for operation, _, _ in modelled.program.graph.nodes):
+        return "a power has a variable exponent, and a base that is not bounded above zero"
     if best is None:
         return ""
     if measure and measure.scale and not modelled.linear.is_linear[0] and best.loss < 1e-5:
@@ -122,7 +130,10 @@ def _optimize(solver: Any, status: Callable[[], str], settings: Settings) -> str
     """What went wrong, if anything."""
     solver.setParam("limits/time", min(settings.clock.remaining, 1e20))
     try:
-        run_watched(solver.optimizeNogil, solver.interruptSolve, status, settings)
+        if not run_watched(solver.optimizeNogil, solver.interruptSolve, status, settings):
+            return _LEFT_RUNNING
+    except MemoryError:
+        raise
     except Exception as error:  # PySCIPOpt raises the bare class, for an LP that it cannot solve among much else
         return f"SCIP failed ({error})."
     return ""
@@ -146,40 +157,45 @@ def _ask(modelled: Modelled, question: Question) -> Answer:
             solver.setObjlimit(question.cutoff / size)
         if question.enough < math.inf:
             solver.setParam("limits/dual", max(question.enough / size, -1e19))
-    watcher = _Watcher(modelled, size)
+    watcher = _Watcher(modelled, size, variables)
     solver.includeEventhdlr(watcher, "progress", "notes the bound")
     if trouble := _optimize(solver, lambda: watcher.line, settings):
-        return Answer(trouble=trouble)
+        return watcher.so_far if trouble == _LEFT_RUNNING else Answer(trouble=trouble)
     status = solver.getStatus()
     points = [np.array([found[variable] for variable in variables]) for found in solver.getSols()[:_POINTS]]
     if status == "infeasible":
         return Answer(points, math.inf, finished=True)
-    if status not in ("optimal", "gaplimit", "duallimit", "sollimit", "timelimit", "userinterrupt", "memlimit"):
+    if status in ("unbounded", "inforunbd"):
+        return Answer(points, is_unbounded=True)
+    if status not in ("optimal", "gaplimit", "duallimit", "sollimit", "timelimit", "userinterrupt"):
         return Answer(points, trouble=f"SCIP stopped with the status {status}.")
     bound = solver.getDualbound()
     bound = bound * size if size and abs(bound) < 1e19 else -math.inf
-    trouble = "SCIP ran out of memory." if status == "memlimit" else ""
-    return Answer(
-        points, bound, watcher.has_stalled or status in ("optimal", "gaplimit", "duallimit", "sollimit"), trouble
-    )
+    return Answer(points, bound, watcher.has_stalled or status in ("optimal", "gaplimit", "duallimit", "sollimit"))
 
 
 class _Watcher(scip.Eventhdlr):
     """Notes the progress, and ends a search whose last digits SCIP would chase for ever."""
 
-    def __init__(self, modelled: Modelled, size: float | None) -> None:
-        self._modelled, self._size = modelled, size
-        self.line, self.has_stalled = "scip: at the root", False
+    def __init__(self, modelled: Modelled, size: float | None, variables: list[Any]) -> None:
+        self._modelled, self._size, self._variables = modelled, size, variables
+        self.line, self.has_stalled, self.so_far = "scip: at the root", False, Answer()
         self._branchings, self._last_gain, self._last_gap = 0, 0, math.inf
 
     def eventinit(self) -> None:
         self.model.catchEvent(scip.SCIP_EVENTTYPE.NODEBRANCHED, self)
+        self.model.catchEvent(scip.SCIP_EVENTTYPE.BESTSOLFOUND, self)
 
     def eventexec(self, event: Any) -> None:
+        if event.getType() == scip.SCIP_EVENTTYPE.BESTSOLFOUND:
+            found = self.model.getBestSol()
+            self.so_far = Answer([np.array([found[variable] for variable in self._variables])], self.so_far.bound)
+            return
         self._branchings += 1
         if not self._size or self._branchings % 32 != 1:
             return
         modelled, bound, primal = self._modelled, self.model.getDualbound(), self.model.getPrimalbound()
+        self.so_far = Answer(self.so_far.points, bound * self._size if abs(bound) < 1e19 else -math.inf)
         if modelled.best:
             primal = min(primal, modelled.level(modelled.best.loss) / self._size)
         loss = f"loss {modelled.loss(primal * self._size):.9g}, " if primal < 1e19 else ""
@@ -223,6 +239,8 @@ def _translate(solver: Any, program: Program, question: Question) -> list[Any] |
             if scaled.degree() > 1:
                 solver.addCons(scaled - (scaled := solver.addVar(lb=None)) <= 0)
             solver.setObjective(scaled)
+    except MemoryError:
+        raise
     except Exception:  # as in _optimize
         return None
     return variables
@@ -262,6 +280,10 @@ def _term(operation: str, operands: list[Any], data: Any) -> Any:
             return unexpanded(x) * unexpanded(operands[1])
         case "power":
             return unexpanded(x) ** operands[1]
+        case "sign_power":
+            return 1.0
+        case "log_size":
+            return scip.log(x)
         case "expm1":
             return scip.exp(x) - 1
         case "log1p":

@@ -61,18 +61,26 @@ def run(system: System, settings: Settings) -> Outcome:
     options = {**OPTIONS, **settings.options}
     rounds, budget = (None if options[key] is None else whole(options[key], f"options.{key}") for key in OPTIONS)
     search = _Search(system, settings, math.inf if budget is None else budget)
-    with suppress(_Spent), np.errstate(all="ignore"):
-        point = search.polished(search.point_of(settings.start or first_guess(system, search.options)))
-        if settings.start is not None and point.broken:
-            point = min(point, search.polished(search.point_of(first_guess(system, search.options))), key=_rank)
-        elif settings.start is not None and rounds is None and not system.is_discrete:
-            rounds = 0
-        for _ in range(_ROUNDS if rounds is None else rounds):
-            if (better := search.improved(point)) is None:
-                break
-            point = better
-            settings.progress(f"sqp: loss {point.loss:.9g}" if not point.broken else "sqp: no feasible design yet")
-    return Outcome(design=search.best_design(), evaluations=search.evaluations)
+
+    def descend() -> None:
+        with suppress(_Spent), np.errstate(all="ignore"):
+            _descend(search, settings, rounds)
+
+    return settings.clock.best_effort(descend, lambda: Outcome(search.best_design(), evaluations=search.evaluations))
+
+
+def _descend(search: _Search, settings: Settings, rounds: int | None) -> None:
+    system = search.system
+    point = search.polished(search.point_of(settings.start or first_guess(system, search.options)))
+    if settings.start is not None and point.broken:
+        point = min(point, search.polished(search.point_of(first_guess(system, search.options))), key=_rank)
+    elif settings.start is not None and rounds is None and not system.is_discrete:
+        rounds = 0
+    for _ in range(_ROUNDS if rounds is None else rounds):
+        if (better := search.improved(point)) is None:
+            break
+        point = better
+        settings.progress(f"sqp: loss {point.loss:.9g}" if not point.broken else "sqp: no feasible design yet")
 
 
 def _rank(point: _Point) -> tuple[float, float]:

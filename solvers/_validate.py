@@ -13,8 +13,9 @@ from relmodels._numbers import WIDE, complement, exact
 from relmodels._result import Result
 from relmodels._system import ProblemLike, System, as_system
 from relmodels.solvers._claims import Claim, loss_bound, loss_of, read_claim
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._dispatch import solve
-from relmodels.solvers._method import DEFAULT_GAP, Clock, check_effort, relative_gap
+from relmodels.solvers._method import DEFAULT_GAP, check_effort, relative_gap
 from relmodels.solvers._rounding import Rounding
 from relmodels.solvers._validation import Nearby, Slack, Validation, Verdict
 

@@ -1,10 +1,14 @@
-"""The same units and diagram under other limits, targets or objective."""
+"""The same units and diagram under other limits, targets, objective or most copies."""
 
 from __future__ import annotations
 
 import copy
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
+from relmodels._ranges import bound_copies, check_domains
+from relmodels._resolve import ResolvedUnit
 from relmodels._system import System
 
 
@@ -16,3 +20,31 @@ def varied(system: System, **changes: Any) -> System:
     vars(variant).pop("evaluator", None)
     variant.main_block = variant.maximize or system.main_block
     return variant
+
+
+def with_copies_freed(system: System) -> System:
+    """Copies are bounded afresh, by this variant's own limits. Raises `InputError` where nothing bounds them."""
+    units = [
+        dataclasses.replace(unit, max_copies=int(min(unit.stated_max_copies, 2**62)))
+        if unit.max_copies < unit.stated_max_copies
+        else unit
+        for unit in system.units
+    ]
+    bound_copies(units, system.limits, system.minimize, system.problem)
+    return _with_units(system, units)
+
+
+def with_most_copies(system: System, copies: Mapping[str, int]) -> System:
+    """As if the problem had stated these maxima."""
+    units = [
+        dataclasses.replace(unit, max_copies=copies[unit.name], stated_max_copies=copies[unit.name])
+        if unit.name in copies
+        else unit
+        for unit in system.units
+    ]
+    return _with_units(system, units)
+
+
+def _with_units(system: System, units: list[ResolvedUnit]) -> System:
+    check_domains([new for new, old in zip(units, system.units, strict=True) if new is not old], system.problem)
+    return varied(system, units=units)

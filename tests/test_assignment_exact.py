@@ -32,7 +32,7 @@ from relmodels._system import System
 from relmodels.solvers._assignment import bounds, exact, futures
 from relmodels.solvers._assignment.symmetry import find_symmetries, followers_of
 from relmodels.solvers._assignment.task import Task
-from relmodels.solvers._method import Clock
+from relmodels.solvers._clock import Clock
 
 
 def assert_optimal(result, least):

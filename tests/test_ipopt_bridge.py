@@ -6,8 +6,8 @@ import pytest
 
 from relmodels import InputError
 from relmodels._pyomo.program import Program
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._ipopt_bridge import IpoptBridge
-from relmodels.solvers._method import Clock
 
 
 def hock_schittkowski_71():

@@ -16,7 +16,7 @@ from relmodels._diagram.extract import node_arrays
 from relmodels._diagram.gates import Function, apply_gate, too_large
 from relmodels._diagram.groups import form_groups, written_out
 from relmodels._diagram.order import Orders
-from relmodels._diagram.stack import with_stack_for
+from relmodels._diagram.stack import new_manager, nodes_that_fit, with_stack_for
 from relmodels._diagram.sweep import Diagram
 
 # Up to this many nodes, and a few for each gate's input, the stated order is good enough.
@@ -58,9 +58,9 @@ def _build(blocks: Mapping[str, Expression], items: Sequence[str], main_block: s
 class _Attempt:
     """The circuit built in one order, a step at a time. Every order takes the same number of steps."""
 
-    def __init__(self, circuit: Circuit, order: list[int], cache: int) -> None:
+    def __init__(self, circuit: Circuit, order: list[int], cache: int, capacity: int) -> None:
         self.order = order
-        self.manager = BDDManager(_ceilings.DIAGRAM_NODES, cache, 1)
+        self.manager = new_manager(capacity, cache)
         self.manager.add_vars(len(order))
         self.functions: dict[int, Function] = {}
         self.history = [0]  # the nodes made up to each step
@@ -90,7 +90,8 @@ def _operations(
 
 def _as_stated(circuit: Circuit) -> _Attempt | None:
     """The circuit in the order in which it names its items, if that takes few nodes."""
-    attempt = _Attempt(circuit, Orders(circuit).as_stated(), _SMALL_CACHE if len(circuit.steps) < 300 else _CACHE)
+    cache = _SMALL_CACHE if len(circuit.steps) < 300 else _CACHE
+    attempt = _Attempt(circuit, Orders(circuit).as_stated(), cache, nodes_that_fit(2, cache))
     few = _FEW_NODES + 3 * sum(map(len, circuit.inputs))
     with suppress(DDMemoryError):
         while attempt.nodes <= few and not attempt.is_done:
@@ -103,14 +104,17 @@ def _first_to_finish(circuit: Circuit) -> _Attempt:
     form_groups(circuit)
     orders = Orders(circuit)
     distinct = dict.fromkeys(map(tuple, [*orders.alternatives(), orders.as_stated()]))
-    heat = [_Attempt(circuit, list(order), _CACHE) for order in distinct]
+    capacity = nodes_that_fit(len(distinct), _CACHE)
+    heat = [_Attempt(circuit, list(order), _CACHE, capacity) for order in distinct]
     if winner := _race(heat, _ceilings.DIAGRAM_NODES // 3):
         return winner
     finalists = [attempt.order for attempt in sorted(heat, key=_standing, reverse=True)[:2]]
     heat.clear()
-    if winner := _race([_Attempt(circuit, order, _LARGE_CACHE) for order in finalists], _ceilings.DIAGRAM_NODES):
+    capacity = nodes_that_fit(2, _LARGE_CACHE)
+    final = [_Attempt(circuit, order, _LARGE_CACHE, capacity) for order in finalists]
+    if winner := _race(final, _ceilings.DIAGRAM_NODES):
         return winner
-    raise too_large()
+    raise too_large() if capacity == _ceilings.DIAGRAM_NODES else MemoryError()
 
 
 def _race(attempts: list[_Attempt], most_nodes: int) -> _Attempt | None:

@@ -1,22 +1,46 @@
-"""Room for oxidd, which recurses once for each level and would crash the process on a deep diagram."""
+"""Room for oxidd, which ends the process if it runs out of stack on a deep diagram, or out of memory."""
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable
 from typing import TypeVar
+
+from oxidd.bdd import BDDManager
+
+from relmodels import _ceilings
+from relmodels._memory import MEGABYTE, address_room, start_thread
 
 T = TypeVar("T")
 
 # The smallest main stack, that of Windows, holds this many levels.
 _SAFE_LEVELS = 1_500
-_STACK_BYTES = 240 * 2**20
+_BYTES_PER_LEVEL = 1_250
+# A node with its share of the tables as they grow; an entry of the cache; and a manager's two threads.
+_NODE_BYTES, _CACHE_BYTES, _THREAD_BYTES = 48, 20, 8 * MEGABYTE
+_FEWEST_NODES = 10_000
+
+
+def nodes_that_fit(managers: int, cache: int) -> int:
+    """The capacity of each of so many new managers: the usual one, unless `ulimit -v` leaves too little for that."""
+    room = 0.8 * address_room() / managers - cache * _CACHE_BYTES - _THREAD_BYTES
+    if room < _FEWEST_NODES * _NODE_BYTES:
+        raise MemoryError
+    return int(min(_ceilings.DIAGRAM_NODES, room / _NODE_BYTES))
+
+
+def new_manager(capacity: int, cache: int) -> BDDManager:
+    # Its one worker stays idle, and would otherwise reserve a gigabyte of stack.
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(2 * MEGABYTE))
+    return BDDManager(capacity, cache, 1)
 
 
 def with_stack_for(levels: int, work: Callable[[], T]) -> T:
+    """oxidd recurses once for each level."""
     if levels <= _SAFE_LEVELS:
         return work()
-    from concurrent.futures import Future
+    from concurrent.futures import Future, wait
 
     outcome: Future[T] = Future()
 
@@ -26,10 +50,12 @@ def with_stack_for(levels: int, work: Callable[[], T]) -> T:
         except BaseException as error:
             outcome.set_exception(error)
 
-    usual = threading.stack_size(_STACK_BYTES)
+    usual = threading.stack_size((8 + levels * _BYTES_PER_LEVEL // MEGABYTE) * MEGABYTE)
     try:
         # As a daemon, it does not hold up a process that was interrupted.
-        threading.Thread(target=run, daemon=True).start()
+        start_thread(threading.Thread(target=run, daemon=True))
     finally:
         threading.stack_size(usual)
+    while not outcome.done():  # in short waits, which a time limit can break off
+        wait([outcome], 0.05)
     return outcome.result()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from relmodels._formula.arrays import accurate_log, on_arrays
-from relmodels._formula.intervals import Interval, Intervals, parameter, reliability_intervals, tan_branch
+from relmodels._formula.intervals import Interval, Intervals, outward, reliability_intervals, tan_branch
 from relmodels._formula.tree import Formula, fold
 from relmodels._numbers import Array
 
-# Intervals cannot separate a pole at an end from one this near it, as a share of the range.
+# Doubles cannot tell a pole at an end from one this near it, as a share of the range. `continuity.py` can.
 _END_ZONE = 1e-9
 _MOST_CELLS = 200_000
 _MOST_HALVINGS = 44
@@ -48,13 +48,21 @@ class _Guarded(Intervals):
         return super().power(base, exponent)
 
 
+def may_have_a_pole(formula: Formula, constants: Mapping[str, Interval], q_min: Array, q_max: Array) -> Array:
+    """For each case, whether intervals over its whole range, ends included, leave room for one."""
+    guarded = _Guarded()
+    with np.errstate(all="ignore"):
+        fold(formula.in_q, {**constants, **reliability_intervals(outward(q_min, q_max, np.nan))}, guarded)
+    return np.broadcast_to(guarded.near_pole, q_min.shape)
+
+
 def first_fault(
-    formula: Formula, constants: Mapping[str, Array], q_min: Array, q_max: Array
+    formula: Formula, constants: Mapping[str, Interval], q_min: Array, q_max: Array
 ) -> tuple[int, float, str] | None:
     """The first case (an index into the arrays) with a fault: the case, the `q` near it, and what is wrong."""
 
     def at(case: Array, q: Array) -> Array:
-        values = {name: column[case] for name, column in constants.items()}
+        values = {name: column.witness[case] for name, column in constants.items()}
         return on_arrays(formula, {**values, "q": q, "r": 1 - q, "log(r)": accurate_log(1 - q, q)}) + np.zeros(len(q))
 
     def fault(wrong: Any, case: Array, q: Array, what: str) -> tuple[int, float, str]:
@@ -83,7 +91,7 @@ def first_fault(
             if (wrong := np.isnan(at(case, middle))).any():
                 return fault(wrong, case, middle, "is undefined")
             guarded = _Guarded()
-            values = {name: parameter(column[case]) for name, column in constants.items()}
+            values = {name: column[case] for name, column in constants.items()}
             fold(formula.in_q, {**values, **reliability_intervals(Interval(low, high, middle))}, guarded)
             near_pole = np.broadcast_to(guarded.near_pole, case.shape)
             doubtful = near_pole | guarded.near_edge

@@ -8,6 +8,7 @@ Callers silence floating-point warnings.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -18,6 +19,8 @@ from relmodels._formula.tree import Arithmetic
 # Four units in the last place cover NumPy's elementary functions as well as the basic operations.
 _SHRINK, _GROW = 1 - 2.0**-50, 1 + 2.0**-50
 _HUGE = np.finfo(float).max
+# Below the first, a result's error is no longer a share of it, but it is less than the second.
+_UNDERFLOW, _TINY = 1e-305, 1e-320
 
 
 class Interval:
@@ -25,6 +28,9 @@ class Interval:
 
     def __init__(self, low: Any, high: Any, witness: Any) -> None:
         self.low, self.high, self.witness = low, high, witness
+
+    def __getitem__(self, index: Any) -> Interval:
+        return Interval(self.low[index], self.high[index], self.witness[index])
 
     def __neg__(self) -> Interval:
         return Interval(-self.high, -self.low, -self.witness)
@@ -39,7 +45,13 @@ class Interval:
         a, b, c, d = self.low * other.low, self.low * other.high, self.high * other.low, self.high * other.high
         # 0 * inf is NaN and fmin skips it: an infinite end is never attained, so other corners bound the product.
         low, high = np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
-        return outward(low, high, self.witness * other.witness)
+        product = outward(low, high, self.witness * other.witness)
+        if np.minimum(np.abs(low), np.abs(high)).min(initial=1.0) > _UNDERFLOW:
+            return product
+        is_zero = ((self.low == 0) & (self.high == 0)) | ((other.low == 0) & (other.high == 0))
+        is_positive = ((self.low >= 0) & (other.low >= 0)) | ((self.high <= 0) & (other.high <= 0))
+        is_negative = ((self.low >= 0) & (other.high <= 0)) | ((self.high <= 0) & (other.low >= 0))
+        return past_underflow(product, is_positive | is_zero, is_negative | is_zero)
 
     def on_witness_side(self) -> Interval:
         """Cut off the part across zero from the witness."""
@@ -55,7 +67,7 @@ class Interval:
         sign = np.where(positive, 1.0, -1.0)
         low = np.where(one_sided, sign / np.abs(self.high), -np.inf)
         high = np.where(one_sided, sign / np.abs(self.low), np.inf)
-        return outward(low, high, 1 / self.witness)
+        return past_underflow(outward(low, high, 1 / self.witness), positive, one_sided & ~positive)
 
 
 def outward(low: Any, high: Any, witness: Any) -> Interval:
@@ -65,9 +77,17 @@ def outward(low: Any, high: Any, witness: Any) -> Interval:
     return Interval(low, high, witness)
 
 
+def past_underflow(x: Interval, is_positive: Any, is_negative: Any = False) -> Interval:
+    """Widen by what underflow can lose, but not across zero where the sign is known."""
+    low, high = x.low - _TINY, x.high + _TINY
+    return Interval(
+        np.where(is_positive & (low < 0), 0.0, low), np.where(is_negative & (high > 0), 0.0, high), x.witness
+    )
+
+
 def around(value: Any) -> Interval:
     """The decimals that round to `value`."""
-    return outward(value, value, value)
+    return outward(value - _TINY, value + _TINY, value)
 
 
 def point(value: Any) -> Interval:
@@ -91,7 +111,8 @@ class Intervals(Arithmetic):
             return _tan(argument)
         rising = getattr(np, name)
         x = argument if name == "exp" else _non_negative(argument)
-        return outward(rising(x.low), rising(x.high), rising(x.witness))
+        value = outward(rising(x.low), rising(x.high), rising(x.witness))
+        return past_underflow(value, True) if name == "exp" else value
 
     def divide(self, numerator: Interval, denominator: Interval) -> Interval:
         return numerator * denominator.on_witness_side().reciprocal()
@@ -111,12 +132,17 @@ class Intervals(Arithmetic):
             low = np.where(signed, np.minimum(at_whole.low, np.where(base.high < 0, np.inf, low)), low)
             high = np.where(signed, np.maximum(at_whole.high, np.where(base.high < 0, -np.inf, high)), high)
             low, high = np.where(signed & (first < last), -np.inf, low), np.where(signed & (first < last), np.inf, high)
-        return outward(low, high, base.witness**p)
+        return past_underflow(
+            outward(low, high, base.witness**p), ~signed, (base.high <= 0) & ~signed & (exponent.low > 0)
+        )
 
     def _whole_power(self, base: Interval, p: Any) -> Interval:
         a, b = base.low ** np.abs(p), base.high ** np.abs(p)
         dips_to_zero = (p % 2 == 0) & (p != 0) & (base.low < 0) & (base.high > 0)
         rising = outward(np.where(dips_to_zero, 0.0, np.minimum(a, b)), np.maximum(a, b), base.witness ** np.abs(p))
+        rising = past_underflow(
+            rising, (p % 2 == 0) | (base.low >= 0), (p != 0) & (base.high <= 0) & ((p % 2 == 1) | (base.low == 0))
+        )
         if np.all(p >= 0):
             return rising
         falling = rising.on_witness_side().reciprocal()
@@ -143,23 +169,28 @@ def tan_branch(angle: Any) -> Any:
 
 
 def _tan(x: Interval) -> Interval:
-    centre = tan_branch(x.witness) * np.pi
+    has_witness = ~np.isnan(x.witness)
+    centre = tan_branch(np.where(has_witness, x.witness, x.low)) * np.pi
     reach = np.pi / 2 - 1e-15 * (1 + np.abs(centre))
-    low = np.where(x.low > centre - reach, np.tan(np.minimum(x.low, centre + reach)), -np.inf)
-    high = np.where(x.high < centre + reach, np.tan(np.maximum(x.high, centre - reach)), np.inf)
+    starts_inside, ends_inside = x.low > centre - reach, x.high < centre + reach
+    low = np.where(starts_inside & (ends_inside | has_witness), np.tan(np.minimum(x.low, centre + reach)), -np.inf)
+    high = np.where(ends_inside & (starts_inside | has_witness), np.tan(np.maximum(x.high, centre - reach)), np.inf)
     return outward(low, high, np.tan(x.witness))
 
 
-def parameter(value: Any) -> Interval:
-    """A constant from a user's decimal. A whole number is exact, so that it can raise a negative base."""
-    widened = around(value)
-    is_whole = (value == np.rint(value)) & (np.abs(value) < 2.0**53)
-    return Interval(np.where(is_whole, value, widened.low), np.where(is_whole, value, widened.high), value)
+def stated(decimals: Sequence[Decimal]) -> Interval:
+    """A user's numbers. One that a double holds is exact, so that a whole one can raise a negative base."""
+    value = np.array([float(one) for one in decimals]) + 0.0
+    widened, is_exact = (
+        around(value),
+        [Decimal(near) == one for near, one in zip(value.tolist(), decimals, strict=True)],
+    )
+    return Interval(np.where(is_exact, value, widened.low), np.where(is_exact, value, widened.high), value)
 
 
 def reliability_intervals(q: Interval) -> dict[str, Interval]:
     """What `Formula.in_q` reads of the reliability, over a range of unreliability."""
-    q = Interval(np.maximum(q.low, 0.0), np.minimum(q.high, 1.0), q.witness)
+    q = Interval(np.maximum(q.low - _TINY, 0.0), np.minimum(q.high + _TINY, 1.0), q.witness)
     return {
         "q": q,
         "r": outward(1 - q.high, 1 - q.low, 1 - q.witness),

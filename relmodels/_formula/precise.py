@@ -13,6 +13,9 @@ from relmodels._formula.tree import Arithmetic, Formula, fold
 
 Precise = Any  # fmpq or arb
 _LARGEST_RATIONAL_BITS = 20_000
+# Balls cannot show that two irrational numbers are equal. At this precision, two that are this close count as equal.
+FINEST_BITS = 8192
+TIE = arb(2) ** -4096
 
 
 def rational(value: Decimal | int) -> Precise:
@@ -28,7 +31,23 @@ def to_float(value: Precise) -> float:
         return math.inf if ball > 0 else -math.inf
     rounded = float(ball.mid())
     # Zero would read as certainty.
-    return math.ulp(0.0) if rounded == 0 and ball > 0 else rounded
+    return rounded or (math.ulp(0.0) if ball > 0 else -math.ulp(0.0) if ball < 0 else 0.0)
+
+
+def sign_of(value: Precise) -> int | None:
+    """None if the ball is too wide to tell."""
+    return 1 if value > 0 else -1 if value < 0 else 0 if abs(value) < TIE else None
+
+
+def is_narrow(value: Precise) -> bool:
+    """Whether its nearest double is known."""
+    ball = arb(value)
+    return bool(ball.is_finite() and (ball.rad() <= 1e-20 * abs(ball.mid()) or abs(ball) < TIE))
+
+
+def log_of(p: Precise, one_minus_p: Precise) -> arb:
+    """The logarithm of a probability, accurate at both ends."""
+    return arb.neg_inf() if p == 0 else arb(-one_minus_p).log1p() if arb(p) > 0.5 else arb(p).log()
 
 
 class _Precise(Arithmetic):
@@ -39,13 +58,13 @@ class _Precise(Arithmetic):
         return arb.pi()
 
     def function(self, name: str, argument: Precise) -> Precise:
-        return getattr(arb(argument), name)()
+        return arb(0) if name == "sqrt" and sign_of(argument) == 0 else getattr(arb(argument), name)()
 
     def divide(self, numerator: Precise, denominator: Precise) -> Precise:
         return arb.nan() if denominator == 0 else numerator / denominator
 
     def power(self, base: Precise, exponent: Precise) -> Precise:
-        if base == 0:
+        if sign_of(base) == 0:
             return fmpq(0) if exponent > 0 else fmpq(1) if exponent == 0 else arb.nan()
         whole_power_of_rational = isinstance(base, fmpq) and isinstance(exponent, fmpq) and exponent.q == 1
         if whole_power_of_rational and abs(exponent.p) * base.height_bits() < _LARGEST_RATIONAL_BITS:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from relmodels._numbers import complement
@@ -74,7 +74,11 @@ class Formula:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset(_names(self.tree))
+        return names_in(self.tree)
+
+    @cached_property
+    def numbers(self) -> list[Decimal]:
+        return list(_numbers(self.tree))
 
     @property
     def reads_reliability(self) -> bool:
@@ -89,12 +93,19 @@ class Formula:
         return _in_q(self.tree)
 
 
-def _names(tree: Tree) -> Iterator[str]:
-    if tree[0] == "name":
+@lru_cache(maxsize=4096)
+def names_in(tree: Tree) -> frozenset[str]:
+    if tree[0] in ("name", "complement"):
+        return frozenset([tree[1]])
+    return frozenset().union(*map(names_in, () if tree[0] == "number" else tree[1:]))
+
+
+def _numbers(tree: Tree) -> Iterator[Decimal]:
+    if tree[0] == "number":
         yield tree[1]
-    elif tree[0] != "number":
+    elif tree[0] != "name":
         for operand in tree[1:]:
-            yield from _names(operand)
+            yield from _numbers(operand)
 
 
 def _in_q(tree: Tree) -> Tree:

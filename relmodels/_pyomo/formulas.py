@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from relmodels._formula.tree import Arithmetic, Formula, Tree, fold
 
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float)
+
+
+def bounds_of(expression: Any) -> tuple[float, float]:
+    try:
+        least, most = compute_bounds_on_expr(expression)
+    except (ArithmeticError, ValueError, PyomoException):
+        least = most = None
+    return -math.inf if least is None else least, math.inf if most is None else most
 
 
 def _on_numbers(function: Any, *operands: float) -> float:

@@ -14,6 +14,7 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr
 
 from relmodels._errors import InputError, brief
+from relmodels._pyomo.formulas import bounds_of
 
 SMOOTH_FUNCTIONS = ("exp", "log", "sin", "cos", "tan", "tanh", "abs")
 LEAVES = ("variable", "parameter", "number")
@@ -64,8 +65,11 @@ class Graph:
     def _leaf(self, leaf: Any) -> _Term:
         if leaf.is_constant():
             return float(leaf()), 0.0, _NO_NODE
-        self.varies.append(leaf.is_variable_type())
-        self.nodes.append(("variable" if self.varies[-1] else "parameter", (), leaf))
+        return self._new_leaf("variable" if leaf.is_variable_type() else "parameter", leaf)
+
+    def _new_leaf(self, kind: str, leaf: Any) -> _Term:
+        self.varies.append(kind == "variable")
+        self.nodes.append((kind, (), leaf))
         return 0.0, 1.0, len(self.nodes) - 1
 
     def _operation(self, expression: Any, operands: list[_Term]) -> _Term:
@@ -80,7 +84,7 @@ class Graph:
         if isinstance(expression, numeric_expr.DivisionExpression):
             return self._product(operands[0], self._power(operands[1], (-1.0, 0.0, _NO_NODE)))
         if isinstance(expression, numeric_expr.PowExpression):
-            return self._power(*operands)
+            return self._any_power(expression, *operands)
         return self._function(expression.getname(), operands[0])
 
     def _sum(self, terms: Sequence[_Term]) -> _Term:
@@ -97,7 +101,20 @@ class Graph:
         (a, first), (b, second) = (term[1:] if term[0] == 0 else (1.0, self._settled(term)) for term in (left, right))
         return 0.0, a * b, self._node("product", (first, second))
 
+    def _any_power(self, expression: Any, base: _Term, exponent: _Term) -> _Term:
+        if exponent[2] == _NO_NODE or not self.varies[exponent[2]]:
+            return self._power(base, exponent)
+        if expression.args[1].is_fixed():
+            return self._power(base, self._new_leaf("parameter", expression.args[1]))
+        if bounds_of(expression.args[0])[0] > 0:
+            return self._function("exp", self._product(exponent, self._function("log", base)))
+        # A logarithm alone would lose a base of zero, and a negative one under a whole exponent.
+        operands = self._settled(base), self._settled(exponent)
+        size = self._function("exp", self._product(exponent, (0.0, 1.0, self._node("log_size", operands[:1]))))
+        return self._product((0.0, 1.0, self._node("sign_power", operands)), size)
+
     def _power(self, base: _Term, exponent: _Term) -> _Term:
+        """The exponent does not vary."""
         if exponent[2] == _NO_NODE:
             if exponent[0] in (0, 1):
                 return base if exponent[0] else (1.0, 0.0, _NO_NODE)
@@ -105,8 +122,6 @@ class Graph:
                 return base[0] ** exponent[0], 0.0, _NO_NODE
             if base[0] == 0 and base[1] and abs(exponent[0] * math.log(abs(base[1]))) < _LARGEST_LOG:
                 return _scaled(self._plain_power(base[1] > 0, base[2], exponent[0]), abs(base[1]) ** exponent[0])
-        elif self.varies[exponent[2]]:
-            return self._function("exp", self._product(exponent, self._function("log", base)))
         return 0.0, 1.0, self._node("power", (self._settled(base), self._settled(exponent)))
 
     def _plain_power(self, is_positive: bool, node: int, exponent: float) -> _Term:

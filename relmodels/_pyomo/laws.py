@@ -6,11 +6,9 @@ import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.errors import PyomoException
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from relmodels._formula.tree import fold
-from relmodels._pyomo.formulas import EXPRESSIONS, log_complement
+from relmodels._pyomo.formulas import EXPRESSIONS, bounds_of, log_complement
 from relmodels._pyomo.layout import LEAST_Q, with_room
 from relmodels._resolve import ResolvedUnit
 
@@ -22,23 +20,15 @@ def law_relation(unit: ResolvedUnit, variables: Any, log_q: Any) -> tuple[Any, A
     """The formula's `log q`, and the constraint that ties the variable to it. Narrows the variable's bounds to suit."""
     assert unit.law is not None
     values = unit.constants | {name: variables[name] for name in unit.law.names if name in variables}
-    if (exponent := log_complement(unit.law.tree, values)) is not None and (ends := _range(exponent))[0] > -math.inf:
+    if (exponent := log_complement(unit.law.tree, values)) is not None and (ends := bounds_of(exponent))[0] > -math.inf:
         _narrow(log_q, *ends)
         return exponent, log_q == exponent
     q = 1 - fold(unit.law.tree, values, EXPRESSIONS)
-    least, most = _range(q)
+    least, most = bounds_of(q)
     _narrow(log_q, math.log(least) if least > _LEAST_TRUSTED_Q else -math.inf, math.log(max(most, _LEAST_TRUSTED_Q)))
     expression = EXPRESSIONS.function("log", q)
     # The second form is defined even where the formula leaves [0, 1].
     return expression, log_q == expression if least > _LEAST_LOGGED_Q else (q + LEAST_Q) * pyo.exp(-log_q) == 1
-
-
-def _range(expression: Any) -> tuple[float, float]:
-    try:
-        least, most = compute_bounds_on_expr(expression)
-    except (ArithmeticError, ValueError, PyomoException):
-        least = most = None
-    return -math.inf if least is None else least, math.inf if most is None else most
 
 
 def _narrow(log_q: Any, least: float, most: float) -> None:

@@ -61,6 +61,7 @@ class Layout:
     counted: set[int]  # mixing units with too many mixes to list, whose options are their numbers of copies
     relies_on_limits: bool  # whether the limits have narrowed some unit's options
     combinations: dict[int, Combinations] = field(default_factory=dict)
+    drops_combinations: bool = False
     definitions: list[Definition] = field(default_factory=list)  # operands first
     laws: dict[str, Any] = field(default_factory=dict)  # the log q that design variables give
     measure: Measure | None = None  # of the block that is maximised

@@ -42,17 +42,20 @@ def build_model(problem: ProblemLike) -> Any:
         return build(system, for_user=True)
 
 
-def build(system: System, reference: Design | None = None, for_user: bool = False) -> Any:
+def build(system: System, reference: Design | None = None, for_user: bool = False, prunes: bool = True) -> Any:
     """The variables start at `reference`, which also sets the scale of the objective.
 
-    Unless the model is for a user, who may add any rule, it leaves out dominated options and unconstrained blocks.
+    Unless the model is for a user, who may add any rule, it leaves out dominated options and unconstrained blocks, and
+    if it `prunes`, the combinations of options that are dominated in doubles.
     """
+    system.check_searchable()
     model = pyo.ConcreteModel(name="relmodels")
     model._layout = layout = _layout(system, for_user)
     constrained = list(dict.fromkeys(filter(None, [system.maximize, *system.targets])))
     events = Events(system, system.blocks if for_user else constrained)
-    plan = None if layout.counted else plan_combinations(system, layout.options, events, constrained, not for_user)
-    layout.combinations = plan or {}
+    prunes &= not for_user
+    plan = None if layout.counted else plan_combinations(system, layout.options, events, constrained, prunes)
+    layout.combinations, layout.drops_combinations = plan or {}, prunes and bool(plan)
 
     variable_design(model, layout)
     variable_options(model, layout)

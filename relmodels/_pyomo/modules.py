@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodels._diagram.sweep import FAILED, WORKING
+from relmodels._formula.arrays import accurate_log
 from relmodels._mixes import undominated
 from relmodels._numbers import Array
 from relmodels._options import Options, units_that_may_be_too_reliable
@@ -93,8 +94,8 @@ class _Lister:
             kind, members, _ = events.all[event]
             if kind == "item":
                 unit = events.unit(event)
-                with np.errstate(divide="ignore"):
-                    log_q[event] = np.log(self._options[unit].probabilities()[1])[picks[units.index(unit)]]
+                with np.errstate(all="ignore"):
+                    log_q[event] = accurate_log(*self._options[unit].probabilities()[::-1])[picks[units.index(unit)]]
             else:
                 log_q[event] = combined_log_q(kind, [log_q[member] for member in members])
         return Combinations(units, picks, log_q[top])
@@ -106,9 +107,7 @@ class _Lister:
             for unit, picks in zip(listed.units, listed.picks, strict=True):
                 for column, resource in enumerate(self._resources):
                     uses[:, column] += self._options[unit].use(resource)[picks]
-            # Whole numbers add up without rounding; other sums must tie or win clearly.
-            whole = (uses == np.rint(uses)).all(axis=0)
-            keep = undominated(uses[:, whole], np.column_stack([uses[:, ~whole], np.exp(listed.log_q)]))
+            keep = undominated(np.column_stack([uses, listed.log_q]))
         if len(keep) > MOST_COMBINATIONS:
             raise _TooMany
         return Combinations(listed.units, listed.picks[:, keep], listed.log_q[keep])

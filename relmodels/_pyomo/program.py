@@ -33,7 +33,8 @@ class Box:
 class Program:
     """The active constraints and objective. Output 0 of `tape` is the objective, negated if it is maximised.
 
-    Expressions are read once. Mutable parameters, bounds and fixed variables are read again by `box`.
+    Expressions are read once. Mutable parameters, bounds and fixed variables are read again by `box`, but an
+    exponent that is fixed must stay fixed, and a base that is bounded above zero must stay so.
     `variables` are given columns even if no constraint mentions them.
     """
 

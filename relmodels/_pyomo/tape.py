@@ -34,8 +34,16 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Array], Callable[[Array, Array], tuple
     "tan": (np.tan, lambda x, f: (slope := 1 + f * f, 2 * f * slope)),
     "tanh": (np.tanh, lambda x, f: (slope := 1 - f * f, -2 * f * slope)),
     "abs": (np.abs, lambda x, f: (np.sign(x), 0.0)),
+    "log_size": (
+        lambda x: np.log(np.abs(x) + (x == 0)),
+        lambda x, f: (slope := (x != 0) / (x + (x == 0)), -(slope**2)),
+    ),
 }
-_BINARY = {"product": np.multiply, "power": np.power}
+_BINARY: dict[str, Callable[[Array, Array], Array]] = {
+    "product": np.multiply,
+    "power": np.power,
+    "sign_power": lambda x, p: np.sign(x) ** p,
+}
 
 
 class Tape:
@@ -176,9 +184,12 @@ class Tape:
             x, middle = values[first], start + len(nodes)
             if operation == "product":
                 partials[start:middle], partials[middle : middle + len(nodes)] = values[second], x
+            elif operation == "sign_power":
+                partials[start:middle] = self._curvature[nodes] = 0.0
             elif operation == "power":
                 p = values[second]
-                partials[start:middle], self._curvature[nodes] = p * x ** (p - 1), p * (p - 1) * x ** (p - 2)
+                partials[start:middle] = np.where(p == 0, 0.0, p * x ** (p - 1))
+                self._curvature[nodes] = np.where(p * (p - 1) == 0, 0.0, p * (p - 1) * x ** (p - 2))
             else:
                 partials[start:middle], self._curvature[nodes] = _FUNCTIONS[operation][1](x, values[nodes])
         for entries, targets, edges, sources in self._chain_rule:

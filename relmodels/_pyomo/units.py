@@ -6,7 +6,7 @@ Whatever depends on the chosen option alone is tabulated, and so is linear in th
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from relmodels import _redundancy
 from relmodels._formula.arrays import ARRAYS, accurate_log, on_arrays
-from relmodels._formula.tree import Tree, fold
+from relmodels._formula.tree import Tree, fold, names_in
 from relmodels._numbers import Array, complement
 from relmodels._pyomo.formulas import EXPRESSIONS, is_number, reliability_values
 from relmodels._pyomo.layout import LEAST_LOG_Q, LEAST_Q, Layout, hazard
@@ -137,7 +137,7 @@ class UnitTerms:
         unit, formula = self.unit, self.unit.uses[resource]
         if self._log_q is None or not formula.reads_reliability:
             return
-        if unit.r_min < LEAST_STANDBY_RELIABILITY and not unit.law and "log(r)" in _names(formula.in_q):
+        if unit.r_min < LEAST_STANDBY_RELIABILITY and not unit.law and "log(r)" in names_in(formula.in_q):
             self._layout.doubts.append(f"the {resource} of {unit.name} reads log(r) down to r = 0")
         if unit.constants["1-r_max"] < LEAST_Q and formula.names.isdisjoint(self._layout.system.variables):
             q = np.array([[0.0], [LEAST_Q]])
@@ -200,9 +200,9 @@ class _ByOption:
         self._constants, self._variables, self._columns, self._chosen = constants, variables, columns, chosen
 
     def fold(self, tree: Tree) -> Any:
-        if len(self._chosen) == 1 or self._columns.keys().isdisjoint(_names(tree)):
+        if len(self._chosen) == 1 or self._columns.keys().isdisjoint(names_in(tree)):
             return self._at(tree, 0)
-        if self._variables.keys().isdisjoint(_names(tree)):
+        if self._variables.keys().isdisjoint(names_in(tree)):
             with np.errstate(all="ignore"):
                 table = fold(tree, {key: np.float64(x) for key, x in self._constants.items()} | self._columns, ARRAYS)
             return weighted(table, self._chosen)
@@ -223,12 +223,3 @@ class _ByOption:
     def _at(self, tree: Tree, option: int) -> Any:
         row = {name: float(column[option]) for name, column in self._columns.items()}
         return fold(tree, self._constants | self._variables | row, EXPRESSIONS)
-
-
-def _names(tree: Tree) -> Iterator[str]:
-    """Those of a tree from `Formula.in_q`."""
-    if tree[0] in ("name", "complement"):
-        yield tree[1]
-    elif tree[0] != "number":
-        for operand in tree[1:]:
-            yield from _names(operand)

@@ -25,6 +25,7 @@ class Drawings:
         self.members: dict[str, list[str]] = {}  # the names that each block mentions
         self.references: dict[str, str] = {}  # each name that a drawing uses, with a place where it does
         self.events: dict[str, Decimal | None] = {}
+        self.ageing: set[str] = set()  # the events that take a Weibull law from the tree
         for name, text in problem.blocks.items():
             with located(f"blocks.{name}"):
                 self._add({name: parse_block(str(text))}, f"blocks.{name}")
@@ -66,6 +67,7 @@ class Drawings:
         tree = read_tree(problem.fault_tree, problem.mission_time, wanted, elsewhere | problem.units.keys())
         self._add(tree.blocks, "fault_tree")
         self.events = {name: probability for name, probability in tree.events.items() if name not in elsewhere}
+        self.ageing = tree.ageing & self.events.keys()
 
     def units(self) -> dict[str, Unit]:
         """The problem's units and the tree's events. The tree's probability holds where the problem states none."""
@@ -82,6 +84,8 @@ class Drawings:
                         "fault_tree",
                     )
                 keys["unreliability"] = typed(probability)
+            else:
+                self.ageing.discard(name)
             units[name] = Unit(**keys)
         if self.events:
             expected = {name for names in self.members.values() for name in names} | self.events.keys()

@@ -26,6 +26,7 @@ _SUPPORTED = (*_CONNECTIVES, *EVENTS, "event", "constant")
 class Tree(NamedTuple):
     blocks: dict[str, Expression]
     events: dict[str, Decimal | None]  # the basic events under those blocks, with the probabilities that they state
+    ageing: set[str]  # those whose lives are not exponential
 
 
 def checked_tree(value: object, place: str) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def read_tree(
     """
     files = [_short(file) for file in stated["file"]]
     model = Model(files)
-    probabilities = event_probabilities(model, mission_time)
+    probabilities, ageing = event_probabilities(model, mission_time)
     gates = model.in_order("gate")
     if not gates:
         raise InputError("there is no gate; define the top event with <define-gate>", source=files[0])
@@ -71,7 +72,8 @@ def read_tree(
     if tops:
         blocks = {"system": logic.gates[tops[0]], **blocks}
     events = logic.events_under([*tops, *shown])
-    return Tree(blocks, {_unit_name(name): probabilities.get(name) for name in model.events if name in events})
+    stated = {_unit_name(name): probabilities.get(name) for name in model.events if name in events}
+    return Tree(blocks, stated, set(map(_unit_name, ageing)))
 
 
 def _short(file: str) -> str:

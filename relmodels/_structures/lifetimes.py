@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
-from typing import Any
+from typing import Any, Literal
 
 from relmodels import _shapes
 from relmodels._errors import InputError
@@ -85,7 +85,11 @@ def is_range(term: str, value: Any) -> bool:
 
 
 def reliability_range(
-    term: str, value: Any, mission_time: float | None, place: str, is_target: bool = False
+    term: str,
+    value: Any,
+    mission_time: float | None,
+    place: str,
+    rounding: Literal["nearest", "inward", "outward"] = "nearest",
 ) -> tuple[Decimal, Decimal]:
     """The least and the most reliability that a number or a range of this term stands for."""
     if term == "reliability":
@@ -97,7 +101,9 @@ def reliability_range(
     if mission_time is None:
         raise InputError(f"{term} gives a reliability only over a time; add mission_time = HOURS to the problem", place)
     best, worst = sorted(_hazards(term, value, exact(mission_time)))
-    if is_target:
+    if rounding == "inward":
+        return survival(worst, rounding=ROUND_CEILING), survival(best, rounding=ROUND_FLOOR)
+    if rounding == "outward":
         return survival(worst, _TARGET_DIGITS, ROUND_FLOOR), survival(best, _TARGET_DIGITS, ROUND_CEILING)
     return survival(worst), survival(best)
 

@@ -43,18 +43,20 @@ _OPERATIONS: dict[str, tuple[Callable[..., Decimal], int | None]] = {
 _SUPPORTED = ("float", "int", "parameter", "system-mission-time", *_OPERATIONS)
 
 
-def event_probabilities(model: Model, mission_time: float | None) -> dict[str, Decimal]:
-    """Of each basic event that states one."""
+def event_probabilities(model: Model, mission_time: float | None) -> tuple[dict[str, Decimal], set[str]]:
+    """Of each basic event that states one; and the events whose lives are not exponential."""
     values = _Values(model, mission_time)
-    probabilities = {}
+    probabilities, ageing = {}, set()
     for name, event in model.events.items():
         if event.kind == "basic-event" and event.body:
             value = probabilities[name] = values.of(event.body, event.scope)
+            if values.ages(event.body, event.scope):
+                ageing.add(name)
             if not 0 <= value <= 1 or 0 < value < Decimal("1e-300"):
                 raise event.element.error(
                     f"the probability of {name!r} is {value:.6g}; give 0, or a number from 1e-300 to 1"
                 )
-    return probabilities
+    return probabilities, ageing
 
 
 class _Values:
@@ -63,8 +65,19 @@ class _Values:
         self._mission_time = mission_time
         self._time_units: set[str] = set()
         self._parameters: dict[str, Decimal] = {}
+        self._ageing: set[str] = set()
         for parameter in model.in_order("parameter"):
             self._parameters[parameter.name] = self._parameter(parameter)
+            if self.ages(parameter.element.children[0], parameter.scope):
+                self._ageing.add(parameter.name)
+
+    def ages(self, element: Element, scope: str) -> bool:
+        """Whether a valid expression holds a Weibull law with a shape other than 1, or with a delay."""
+        if element.tag == "parameter":
+            return (parameter := self._model.find(element, scope)) is not None and parameter.name in self._ageing
+        if element.tag == "Weibull" and [self.of(child, scope) for child in element.children[1:3]] != [1, 0]:
+            return True
+        return any(self.ages(child, scope) for child in element.children)
 
     def _parameter(self, parameter: Definition) -> Decimal:
         self._note_unit(parameter.element, "")

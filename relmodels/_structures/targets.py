@@ -52,7 +52,7 @@ def resolve_targets(problem: Problem) -> dict[str, Target]:
 
 def _stated(target: Any, problem: Problem, place: str) -> Target:
     ((term, value),) = target.items() if isinstance(target, dict) else [("reliability", target)]
-    least, most = reliability_range(term, value, problem.mission_time, place, is_target=True)
+    least, most = reliability_range(term, value, problem.mission_time, place, "outward")
     low, high = (plain(exact(end)) for end in _shapes.ends(value["scale"] if term == "weibull" else value))
     label = {"reliability": "", "weibull": "Weibull scale "}.get(term, f"{term} ")
     if is_range(term, value):

@@ -8,11 +8,11 @@ from typing import Any
 from flint import arb, fmpq
 
 from relmodels._errors import InputError
+from relmodels._formula.balls import ZERO
 from relmodels._formula.precise import rational
 from relmodels._system import System
 from relmodels._verify.bounds import Plane, by_floors, multipliers_of
 from relmodels._verify.boxes import Box, Numbering, Test, branches, without
-from relmodels._verify.enclosure import ZERO
 from relmodels._verify.failure import ProofFailure, entries, expect, indices, real
 from relmodels._verify.lemma import Lemma
 from relmodels._verify.options import options_of
@@ -41,7 +41,7 @@ class _Replay:
         self.rows = rows_of(system, structure, bound)
         self._ceilings = ceilings_of(system, structure)
         self._numbering = numbering = Numbering(proof)
-        options = options_of(system, structure, expect(proof.get("mixes"), dict, "mixes"))
+        options = options_of(system, structure, proof, bound)
         root: Box = [{} for _ in system.units]
         for index, unit in enumerate(system.units):
             for rank, option in enumerate(options[index]):
@@ -57,6 +57,10 @@ class _Replay:
             if not taken.isdisjoint(units):
                 raise ProofFailure("merges: a unit is merged twice, or is also a twin")
             taken.update(units)
+            # A merged unit's term is no longer its own, so it cannot give way to a floor.
+            for block in self._ceilings:
+                if not block.must_work.keys().isdisjoint(units):
+                    block.kinds.clear()
             for index in units:
                 pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
                 root[index] = {numbering.take(): piece for piece in pieces}

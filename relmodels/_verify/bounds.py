@@ -7,8 +7,8 @@ from typing import Any
 
 from flint import arb
 
+from relmodels._formula.balls import ZERO, below
 from relmodels._verify.boxes import Box, Test
-from relmodels._verify.enclosure import ZERO, below
 from relmodels._verify.failure import ProofFailure, entries, real
 from relmodels._verify.rows import Row, least_hazard, tangent
 
@@ -36,7 +36,8 @@ def by_floors(rows: list[Row], box: Box) -> Test:
 
 def _extremes(slot: dict[int, Any]) -> list[tuple[arb, arb]]:
     """A unit's unreliability and reliability at its best and at its worst."""
-    fails, works = (min(below(end[side]) for piece in slot.values() for end in piece.ends) for side in (0, 1))
+    ends = [end for piece in slot.values() for end in piece.ends]
+    fails, works = (max(min(below(end[side]) for end in ends), ZERO) for side in (0, 1))
     return [(fails, 1 - fails), (1 - works, works)]
 
 

@@ -14,7 +14,7 @@ from relmodels._errors import InputError, located
 from relmodels._files.data import FORMAT
 from relmodels._files.proof import read_proof
 from relmodels._files.text import PathLike
-from relmodels._formula.precise import Precise, rational, to_float
+from relmodels._formula.precise import FINEST_BITS, TIE, Precise, is_narrow, rational, sign_of, to_float
 from relmodels._numbers import show
 from relmodels._placement import misplacements
 from relmodels._precise import PreciseDesign, unit_probabilities
@@ -22,11 +22,10 @@ from relmodels._system import ProblemLike, System, as_system
 from relmodels._verify.allocation import check_allocation
 from relmodels._verify.assignment import check_assignment
 from relmodels._verify.failure import ProofFailure, expect, real
+from relmodels._verify.rows import LARGEST_USE
 from relmodels._verify.structure import FAILED, WORKING, Structure
 
 _BOUND_BITS = 640
-# A design may meet a limit exactly, which balls cannot show. Agreement to this many bits counts as equality.
-_DESIGN_BITS = 8192
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ class Verification:
 def verify(problem: ProblemLike, proof: PathLike) -> Verification:
     """Check a proof written by `solve`, trusting none of its numbers and none of the solvers' code."""
     system, content = as_system(problem), read_proof(proof)
+    system.check_searchable(open_ended=True)
     with located(source=str(proof)):
         if content.get("claim") not in ("optimal", "infeasible") or content.get("kind") not in (
             "allocation",
@@ -72,21 +72,39 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
         raise ProofFailure("kind: the proof is for another kind of problem")
     structure = Structure(system, [expect(item, str, "order") for item in expect(proof.get("order"), list, "order")])
     bound, gap, statement = None, None, "no design meets every limit and target."
+    bits = _bits_for(system)
     if proof["claim"] == "optimal":
         bound, allowed = real(proof.get("bound"), "bound"), real(proof.get("gap"), "gap")
-        with ctx.workprec(_DESIGN_BITS):
+        with ctx.workprec(FINEST_BITS):
             loss = _loss_if_feasible(system, structure, expect(proof.get("design"), dict, "design"))
-            if not (loss - bound <= allowed * abs(loss) or arb(loss - bound).contains(0)) or loss < bound:
+            side = sign_of(loss - bound)
+            if not is_narrow(loss):
+                raise ProofFailure("design: its objective cancels too many digits to be computed")
+            if side != 0 and not (side == 1 and loss - bound <= allowed * abs(loss)):
                 raise ProofFailure(f"bound: it is not within {to_float(allowed):g} below the design's {to_float(loss)}")
-            gap = to_float((loss - bound) / abs(loss)) if loss > bound and abs(loss) > 0 else 0.0
+            gap = to_float((loss - bound) / abs(loss)) if side else 0.0
             what = system.minimize or f"unreliability of {system.maximize}"
             statement = (
                 f"the design is feasible, with {what} {to_float(loss):.12g}. No feasible design is below "
                 f"{show(to_float(bound), 12)}, so it is optimal to a relative gap of {show(gap, 2, ROUND_CEILING)}."
             )
-    with ctx.workprec(_BOUND_BITS):
+        if side == 0 and system.minimize:
+            # With no gap there is no room for rounding, so the bound is shown to within a tie.
+            bound, bits = bound - TIE.fmpq(), FINEST_BITS
+    with ctx.workprec(bits):
         (check_assignment if system.assign else check_allocation)(system, structure, proof, bound)
     return Verification(True, statement, proof["claim"], gap)
+
+
+def _bits_for(system: System) -> int:
+    """Any precision is sound. A good proof may need enough to tell the problem's finest decimals apart."""
+    numbers = [*system.limits.values(), *(end for one in system.targets.values() for end in (one.least, one.most))]
+    for unit in system.units:
+        numbers += [*unit.exact_constants.values(), unit.switch]
+        numbers += [number for part in unit.parts for number in (part.reliability, *part.uses.values())]
+    numbers += [x for formula in {one for unit in system.units for one in unit.uses.values()} for x in formula.numbers]
+    places = max(number.adjusted() for number in numbers) - min(int(number.as_tuple().exponent) for number in numbers)
+    return max(_BOUND_BITS, 256 + 4 * places)
 
 
 def _loss_if_feasible(system: System, structure: Structure, stated: dict[str, Any]) -> Precise:
@@ -109,17 +127,21 @@ def _loss_if_feasible(system: System, structure: Structure, stated: dict[str, An
     precise = PreciseDesign(system, decisions, {})
     uses = precise.uses()
     for resource in filter(None, [*system.limits, system.minimize]):
-        if not arb(uses[resource]).is_finite() or (
-            resource in system.limits and uses[resource] > rational(system.limits[resource])
+        if not abs(arb(uses[resource])) < LARGEST_USE or (
+            resource in system.limits and _may_exceed(uses[resource], rational(system.limits[resource]))
         ):
-            raise ProofFailure(f"design: its {resource} is over the limit, or is not finite")
+            raise ProofFailure(f"design: its {resource} is over the limit, or cannot be computed")
     units = list(map(unit_probabilities, system.units, decisions, precise.copy_reliability))
     r, q = ({item: units[index][side] for item, index in system.unit_of.items()} for side in (0, 1))
     for block, target in system.targets.items():
         works, fails = (arb(structure.probability(structure.roots[block], end, r, q)) for end in (WORKING, FAILED))
         least, most = rational(target.least), rational(target.most)
-        if works < least or works > most or fails > 1 - least or fails < 1 - most:
+        if any(_may_exceed(*pair) for pair in ((least, works), (works, most), (fails, 1 - least), (1 - most, fails))):
             raise ProofFailure(f"design: {block} misses its target")
     if system.minimize:
         return uses[system.minimize]
     return arb(structure.probability(structure.roots[system.main_block], FAILED, r, q))
+
+
+def _may_exceed(value: Precise, most: Precise) -> bool:
+    return sign_of(value - most) in (1, None)

@@ -10,9 +10,9 @@ from typing import Any
 from flint import arb
 
 from relmodels._errors import InputError
+from relmodels._formula.balls import INF, ZERO
 from relmodels._verify.bounds import Plane, multipliers_of
 from relmodels._verify.boxes import Box, Numbering, Test, branches, without
-from relmodels._verify.enclosure import INF, ZERO
 from relmodels._verify.failure import ProofFailure, expect, indices
 from relmodels._verify.rows import Row
 

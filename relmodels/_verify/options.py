@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -12,20 +12,29 @@ from flint import arb, fmpq
 from relmodels import _ceilings
 from relmodels._decisions import Decision
 from relmodels._errors import InputError
+from relmodels._formula.balls import INF, below
 from relmodels._formula.precise import rational
 from relmodels._resolve import ResolvedUnit
 from relmodels._system import System
-from relmodels._verify.enclosure import INF, below, enclose, span
 from relmodels._verify.failure import ProofFailure, entries, expect, indices
 from relmodels._verify.structure import Structure
+from relmodels._verify.uses import Use
 
 
-def options_of(system: System, structure: Structure, mixes: dict[str, Any]) -> list[list[Decision]]:
-    room = _room(system)
+def options_of(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> list[list[Decision]]:
+    mixes, copies = expect(proof.get("mixes"), dict, "mixes"), expect(proof.get("copies", {}), dict, "copies")
+    room = _room(system, {name: rational(limit) for name, limit in system.limits.items()})
+    ceilings = list(room.items())
+    if system.minimize and bound is not None and copies:
+        ceilings += _room(system, {system.minimize: bound}).items()
     options = []
     for index, unit in enumerate(system.units):
+        if unit.is_open_ended:
+            if not unit.min_copies <= (count := expect(copies.get(unit.name, -1), int, "copies")) <= _ceilings.COPIES:
+                raise ProofFailure(f"copies: it gives {unit.name} no most copies within its range")
+            unit = dataclasses.replace(unit, max_copies=count)
         if unit.max_copies < unit.stated_max_copies and not any(
-            _least_use(unit, name, unit.max_copies + 1) > most[index] for name, most in room.items()
+            _least_use(unit, name, unit.max_copies + 1) > most[index] for name, most in ceilings
         ):
             raise ProofFailure(f"options: no limit rules out more than {unit.max_copies} copies of {unit.name}")
         if unit.mixing:
@@ -64,28 +73,24 @@ def _mix(unit: ResolvedUnit, counts: list[int]) -> Decision:
     return Decision(unit.parts[counts.index(max(counts))].reliability, sum(counts), tuple(counts))
 
 
-def _room(system: System) -> dict[str, list[arb]]:
+def _room(system: System, limits: dict[str, fmpq]) -> dict[str, list[arb]]:
     """For each limit, the most that each unit can use while the others use their least."""
     if all(not unit.mixing and unit.max_copies == unit.stated_max_copies for unit in system.units):
         return {}
     room = {}
-    for name, limit in system.limits.items():
+    for name, limit in limits.items():
         least = [_least_use(unit, name, unit.min_copies) for unit in system.units]
-        spare = rational(limit) - sum(least)
+        spare = limit - sum(least)
         room[name] = [spare + own for own in least]
     return room
 
 
 def _least_use(unit: ResolvedUnit, resource: str, fewest: int) -> arb:
     """With that many copies or more."""
-    n = span(fewest, INF if unit.stated_max_copies == math.inf else unit.stated_max_copies, arb.nan())
     if resource in unit.uses:
-        q_min, q_max = 1 - rational(unit.r_max), 1 - rational(unit.r_min)
-        q = span(q_min, q_max, arb.nan() if unit.parts else (q_min + q_max) / 2)
-        use = enclose(unit.uses[resource], unit.exact_constants, n, q).value
-    else:
-        use = n * span(rational(min((part.uses.get(resource, 0) for part in unit.parts), default=0)))
-    return below(use.low * len(unit.items))
+        return below(Use(unit, resource, fewest).least_up_to(unit.stated_max_copies) * len(unit.items))
+    cheapest = rational(min((part.uses.get(resource, 0) for part in unit.parts), default=0))
+    return below(cheapest * (fewest if cheapest >= 0 else arb(unit.stated_max_copies)) * arb(len(unit.items)))
 
 
 def _only_helps(system: System, structure: Structure, unit: ResolvedUnit) -> bool:

@@ -8,11 +8,12 @@ from functools import cached_property
 from flint import arb, fmpq
 
 from relmodels._decisions import Decision
-from relmodels._formula.precise import Precise, rational
+from relmodels._formula.balls import INF, ZERO, above, below
+from relmodels._formula.precise import Precise, log_of, rational
 from relmodels._precise import unit_probabilities
 from relmodels._resolve import ResolvedUnit
-from relmodels._verify.enclosure import INF, ZERO, above, below, enclose, span
 from relmodels._verify.rows import HOPELESS, Row
+from relmodels._verify.uses import Use
 
 # Lower bounds at the two ends of a line that lies below a quantity, and one that holds throughout.
 Line = tuple[arb, arb, arb]
@@ -59,7 +60,7 @@ class Piece:
 
     @cached_property
     def _true_logs(self) -> list[list[arb]]:
-        return [[_log(end[side]) for end in self.ends] for side in (0, 1)]
+        return [[log_of(end[side], end[1 - side]) for end in self.ends] for side in (0, 1)]
 
     @property
     def _width(self) -> arb:
@@ -84,7 +85,8 @@ class Piece:
             lives = self.option.copies - self.unit.required + 1
             return abs(lives * (self.option.copies + 1)) * (self._width / (1 - self.q[1])) ** 2 / 8
         # For a convex function, at most twice what it does in the middle.
-        return sum_of_ends + 2 * _log(self._probabilities(arb(self.q[0] * self.q[1]).sqrt())[side])
+        middle = self._probabilities(arb(self.q[0] * self.q[1]).sqrt())
+        return sum_of_ends + 2 * log_of(middle[side], middle[1 - side])
 
     def _use(self, resource: str, is_sloped: int) -> Line:
         unit, items = self.unit, len(self.unit.items)
@@ -92,13 +94,11 @@ class Piece:
             parts = zip(unit.parts, self.option.counts, strict=True)
             amount = below(items * sum(count * rational(part.uses.get(resource, 0)) for part, count in parts))
             return amount, amount, amount
-        inner = 1 - rational(unit.r_min + unit.r_max) / 2 if unit.is_continuous else self.q[0]
-        formula, constants, n = unit.uses[resource], unit.exact_constants, span(self.option.copies)
-        jet = enclose(formula, constants, n, span(*self.q, inner), bool(is_sloped))
-        if not is_sloped:
-            return (below(items * jet.value.low),) * 3
-        first, last = (items * enclose(formula, constants, n, span(q, q, inner)).value.low for q in self.q)
-        return _line(first, last, items * max(jet.bend.high, ZERO) * self._width**2 / 8, items * jet.value.low, True)
+        use = Use(unit, resource, self.option.copies)
+        if self.q[0] == self.q[1]:
+            return (below(items * use.at(self.q[0])),) * 3
+        first, last, floor, bend = (items * bound for bound in use.between(*self.q))
+        return _line(first, last, bend * self._width**2 / 8, floor, is_sloped)
 
 
 @dataclass
@@ -110,10 +110,6 @@ class MergedPiece:
     ends = ((ZERO, ZERO),)
     logs = ((ZERO,) * 3,) * 2
     q = (0, 0)
-
-
-def _log(probability: arb) -> arb:
-    return -INF if probability == 0 else probability.log()
 
 
 def _line(first: arb, last: arb, drop: arb, floor: arb, is_sloped: object) -> Line:

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 from flint import arb, fmpq
 
+from relmodels._formula.balls import INF, ZERO, below
 from relmodels._formula.precise import rational
 from relmodels._system import System
-from relmodels._verify.enclosure import INF, ZERO, below
 from relmodels._verify.structure import FAILED, WORKING, Structure
 
 HOPELESS = arb(10_000)  # a finite lower bound for an infinite hazard
-_LARGEST_USE = arb(1.7e308)  # no design may use more than a double holds
+LARGEST_USE = arb(1.7e308)  # no design may use more than a double holds
 RIGHT, WRONG = 0, 1
 # (unit, child if its item has failed, child if it works). Children come first; nodes 0 and 1 are RIGHT and WRONG.
 Module = list[tuple[int, int, int]]
@@ -36,7 +36,7 @@ class Row:
 def rows_of(system: System, structure: Structure, bound: fmpq | None) -> list[Row]:
     """The objective, whose cap a better design stays strictly under; the limits; each side of a target."""
     if system.minimize:
-        rows = [Row(_LARGEST_USE if bound is None else arb(bound), system.minimize)]
+        rows = [Row(LARGEST_USE if bound is None else arb(bound), system.minimize)]
     else:
         cap = INF if bound is None or bound >= 1 else -arb(-bound).log1p()
         rows = [_block_row(system, structure, system.main_block, WORKING, cap)]

@@ -1,6 +1,7 @@
 """Partial designs built a unit at a time: the merging of modules, and the tables that close a box.
 
 States are too many for balls. They are non-negative doubles, taken from balls and rounded down at every operation.
+One that is near underflow becomes zero, so that every rounding error is a small share of its result.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from relmodels._errors import InputError
-from relmodels._verify.enclosure import ZERO, above, below
+from relmodels._formula.balls import ZERO, above, below
 from relmodels._verify.failure import ProofFailure, entries, expect, indices, real
 from relmodels._verify.options import count_at_most
 from relmodels._verify.pieces import MergedPiece
@@ -22,12 +23,14 @@ from relmodels._verify.rows import RIGHT, WRONG, Row, hazard
 # A kept state may stand for one that is lower by this share. What that can add up to is taken off afterwards.
 _TIE = 4e-14
 _MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
+_NEAR_UNDERFLOW = 1e-305
 _MOST_CANDIDATES = 25_000_000
 Slots = Sequence[Mapping[int, Any]]  # for each unit, its pieces by number
 
 
 def _down(values: Any) -> Any:
-    return np.nextafter(np.array(values, dtype=float), 0.0)
+    lower = np.nextafter(np.array(values, dtype=float), 0.0)
+    return np.where(lower > _NEAR_UNDERFLOW, lower, 0.0)
 
 
 class _States:
@@ -47,9 +50,8 @@ class _States:
         if count * len(slot) > _MOST_CANDIDATES:
             raise InputError(f"a stage has more than the limit of {_MOST_CANDIDATES} states", "stage")
         place = {number: index for index, number in enumerate(slot)}
-        pairs = list(
-            zip(indices(parents, "stage"), indices(entries(chosen, len(parents), "stage"), "stage"), strict=True)
-        )
+        parents = indices(parents, "stage")
+        pairs = list(zip(parents, indices(entries(chosen, len(parents), "stage"), "stage"), strict=True))
         if any(not 0 <= parent < count or number not in place for parent, number in pairs):
             raise ProofFailure(f"the stage of unit {unit} keeps a state that it cannot reach")
         parent, self.choice = np.divmod(np.arange(count * len(slot)), len(slot))
@@ -76,7 +78,7 @@ def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
     if not all(offset.is_finite() for offset in offsets):
         raise ProofFailure("a stage needs terms that are bounded below")
     raised = [
-        [min(below(floor - offset), arb(1e200)) for floor in row] for row, offset in zip(floors, offsets, strict=True)
+        [min(below(floor - offset), arb(1e300)) for floor in row] for row, offset in zip(floors, offsets, strict=True)
     ]
     return _down(raised), offsets
 
@@ -92,7 +94,7 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
             for node, (unit, low, high) in enumerate(module, 2):
                 reads = ("fails", unit), name[low], ("works", unit), name[high]
                 nodes.append((name[node], reads, index if node == len(module) + 1 else None))
-    trust = 1 - _TIE * len(stages) * most_items
+    trust = 1.0
     states = _States(slots, len(rows))
     states.known = {RIGHT: np.zeros(1), WRONG: np.ones(1)}
     for stage in stages:
@@ -114,6 +116,8 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
                 states.terms[top_of] = _down(states.terms[top_of] + hazards)
         nodes, needed = waiting, {RIGHT, WRONG, *(read for _, reads, _ in waiting for read in reads)}
         states.known = {key: values for key, values in known.items() if key in needed}
+        # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
+        trust -= _TIE * (1 + most_items * sum(("fails", unit) in needed for unit in states.units))
         states.keep(kept, lambda terms: np.zeros(terms.shape[1], dtype=bool))
     if nodes or not units:
         raise ProofFailure("a merge must take all the units of each module that it touches")
@@ -128,21 +132,25 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
 def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: list[Any]) -> None:
     """No state survives. One is ruled out if, under some multipliers, the rest at their cheapest pass the caps."""
     vectors = [[real(x, "multipliers") for x in entries(vector, len(rows), "multipliers")] for vector in multipliers]
-    if any(not 0 <= x < 10**100 for vector in vectors for x in vector):
-        raise ProofFailure("a multiplier is negative or too large")
+    if any(x < 0 for vector in vectors for x in vector):
+        raise ProofFailure("a multiplier is negative")
     prices = _down([[arb(x) for x in vector] for vector in vectors]).reshape(-1, len(rows))
     raised = [raised_terms(slot) for slot in slots]
     trust = 1 - _TIE * (len(slots) + 1) - 1e-15 * (len(slots) + len(rows))  # the second part is for the sums below
     caps = [row.cap - sum(offsets[index] for _, offsets in raised) for index, row in enumerate(rows)]
     room = [above(sum(arb(x) * cap for x, cap in zip(vector, caps, strict=True) if x)) for vector in prices.tolist()]
     most = np.nextafter(np.array(room, dtype=float), math.inf)[:, None]
-    cheapest = np.array([(prices @ terms).min(axis=1) for terms, _ in raised])
+    with np.errstate(over="ignore"):
+        cheapest = np.array([(prices @ terms).min(axis=1) for terms, _ in raised])
+    underflow = math.ulp(0.0) * (len(slots) + 2) * len(rows)  # what the products that underflow can gain
     states = _States(slots, len(rows))
 
     def is_ruled_out(terms: Any) -> Any:
-        rest = np.delete(cheapest, states.units, axis=0).sum(axis=0)[:, None]
         parts = np.array_split(terms, 1 + terms.shape[1] // 50_000, axis=1)
-        return np.concatenate([((prices @ part + rest) * trust > most).any(axis=0) for part in parts])
+        with np.errstate(over="ignore"):
+            rest = np.delete(cheapest, states.units, axis=0).sum(axis=0)[:, None]
+            sums = (np.minimum(prices @ part + rest, 1e308) * trust - underflow for part in parts)
+            return np.concatenate([(total > most).any(axis=0) for total in sums])
 
     for stage in stages:
         states.keep(states.extend(stage)[1], is_ruled_out)

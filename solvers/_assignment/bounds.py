@@ -8,7 +8,7 @@ from relmodels._blocks import Gate
 from relmodels._numbers import Array
 from relmodels.solvers._assignment.chain import Chain
 from relmodels.solvers._assignment.task import Task
-from relmodels.solvers._method import Clock
+from relmodels.solvers._clock import Clock
 
 _ROUNDING = 1e-9
 _TANGENTS = 40

@@ -20,7 +20,8 @@ from relmodels.solvers._assignment.searches import bita, descend
 from relmodels.solvers._assignment.symmetry import find_symmetries, followers_of
 from relmodels.solvers._assignment.task import Task, obstacle, proof_head
 from relmodels.solvers._assignment.tree import Tree, log_arrangements
-from relmodels.solvers._method import DEFAULT_GAP, Clock, Outcome, Settings
+from relmodels.solvers._clock import Clock
+from relmodels.solvers._method import DEFAULT_GAP, Outcome, Settings
 
 __all__ = ["patience", "refusal", "run"]
 
@@ -43,55 +44,83 @@ def patience(system: System) -> float:
 def run(system: System, settings: Settings) -> Outcome:
     if found := obstacle(system):
         return found
-    task = Task(system)
-    scorer = Scorer(task, settings)
-    first = task.arrangement(settings.start)
-    # For a search that is cut short: without a start, `first` keeps like with like, and a shuffle does the opposite.
-    shuffled = np.random.default_rng(settings.seed).permutation(first)
-    task.mend(shuffled)
-    scorer.score(np.array([first, shuffled]))
-    floor = window_bound(task)
-    if (chains := task.chains) is None:
-        _improve(scorer, math.inf)
-        design = None if scorer.best is None else task.design(scorer.best)
-        return Outcome(design, floor, message="The diagram is too large to branch on.")
+    search = _Search(Task(system), settings)
+    return settings.clock.best_effort(search.run, search.outcome)
 
-    symmetries = find_symmetries(task, list(chains.values()), _share(settings.clock, 0.2))
-    follows = followers_of(task, symmetries)
-    size = log_arrangements(task, follows)
-    if size > _MANAGEABLE:
-        floor = max(floor, tangent_bound(task, chains[task.objective], _share(settings.clock, 0.2)))
-    # Out of the tree's reach, the local search is what improves the answer, so it may take most of the time.
-    scorer.clock, scorer.bound = _share(settings.clock, 0.9 if size > _HOPELESS else 0.5), floor
-    if size > _TRIVIAL:
-        _improve(scorer, math.exp(min(size - 10, 15)))
 
-    gap = 0.0 if size <= _MANAGEABLE and settings.gap <= DEFAULT_GAP else min(settings.gap, 1.0)
-    best = None if scorer.best is None else task.kind_of[scorer.best[: task.size]]
-    is_poor = best is not None and scorer.best_score > _POOR
-    while True:
-        tree = Tree(task, chains, follows, is_poor, gap, settings)
-        if best is not None:
-            tree.offer(best)
-        is_finished = _search(tree, floor)
-        if not tree.is_outgrown:
-            return _outcome(tree, is_finished, floor, symmetries)
-        best, is_poor = tree.best, False
+class _Search:
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self._task, self._settings, self._scorer = task, settings, Scorer(task, settings)
+        self._floor = 0.0  # the best bound so far
+        self._tree: Tree | None = None
+        self._finished: Outcome | None = None
+
+    def run(self) -> None:
+        task, settings, scorer = self._task, self._settings, self._scorer
+        first = task.arrangement(settings.start)
+        # For a search cut short: without a start, `first` keeps like with like, and a shuffle does the opposite.
+        shuffled = np.random.default_rng(settings.seed).permutation(first)
+        task.mend(shuffled)
+        scorer.score(np.array([first, shuffled]))
+        self._floor = window_bound(task)
+        if (chains := task.chains) is None:
+            _improve(scorer, math.inf)
+            return
+        symmetries = find_symmetries(task, list(chains.values()), _share(settings.clock, 0.2))
+        follows = followers_of(task, symmetries)
+        size = log_arrangements(task, follows)
+        if size > _MANAGEABLE:
+            self._floor = max(self._floor, tangent_bound(task, chains[task.objective], _share(settings.clock, 0.2)))
+        # Out of the tree's reach, the local search is what improves the answer, so it may take most of the time.
+        scorer.clock, scorer.bound = _share(settings.clock, 0.9 if size > _HOPELESS else 0.5), self._floor
+        if size > _TRIVIAL:
+            _improve(scorer, math.exp(min(size - 10, 15)))
+
+        gap = 0.0 if size <= _MANAGEABLE and settings.gap <= DEFAULT_GAP else min(settings.gap, 1.0)
+        best = None if scorer.best is None else task.kind_of[scorer.best[: task.size]]
+        is_poor = best is not None and scorer.best_score > _POOR
+        while True:
+            tree = Tree(task, chains, follows, is_poor, gap, settings)
+            if best is not None:
+                tree.offer(best)
+            self._tree = tree
+            if self._is_finished(tree) and not tree.is_outgrown:
+                self._floor = max(self._floor, tree.bound)
+                self._finished = _finished(tree, symmetries)
+            if not tree.is_outgrown:
+                return
+            best, is_poor = tree.best, False
+
+    def _is_finished(self, tree: Tree) -> bool:
+        """The tree is left early if a bound that was known before it reaches the cutoff."""
+        settings = self._settings
+        # A proof is of the tree alone.
+        known = 0.0 if settings.wants_proof else self._floor
+        tree.start()
+        while tree.advance():
+            self._floor = max(self._floor, tree.bound)
+            if settings.clock.expired or tree.is_outgrown or known >= tree.cutoff:
+                return False
+            best = "none" if tree.best is None else f"{tree.unreliability:.7g}"
+            settings.progress(f"{tree.nodes} nodes, unreliability {best}, bound {self._floor:.7g}")
+        return True
+
+    def outcome(self) -> Outcome:
+        task, tree, first = self._task, self._tree, self._scorer.best
+        if tree is None:
+            message = "" if self._settings.clock.expired else "The diagram is too large to branch on."
+            return Outcome(None if first is None else task.design(first), self._floor, message=message)
+        design = None if tree.best is None else task.design_of_kinds(tree.best)
+        details = {"nodes": tree.nodes}
+        if tree.best is not None and tree.unreliability < _SMALLEST_TRUSTED:
+            if _can_fail(task, tree.goals[0].chain, tree.best):
+                return Outcome(design, message="The unreliability is too small to bound in doubles.", details=details)
+            return Outcome(design, 0.0, details=details, proof=proof_head(task.system))
+        return dataclasses.replace(self._finished or Outcome(bound=self._floor), design=design, details=details)
 
 
 def _share(clock: Clock, share: float) -> Clock:
-    return _Share(clock.elapsed + share * clock.remaining, clock.started, whole=clock)
-
-
-@dataclasses.dataclass
-class _Share(Clock):
-    """Runs out early, and whenever the whole does."""
-
-    whole: Clock = dataclasses.field(default_factory=Clock)
-
-    @property
-    def remaining(self) -> float:
-        return min(super().remaining, self.whole.remaining)
+    return clock.within(share * clock.remaining)
 
 
 def _improve(scorer: Scorer, evaluations: float) -> None:
@@ -110,39 +139,12 @@ def _improve(scorer: Scorer, evaluations: float) -> None:
             task.mend(arrangement)
 
 
-def _search(tree: Tree, floor: float) -> bool:
-    """Whether the tree was finished. It is left early if a bound that is known already reaches the cutoff."""
-    settings = tree.settings
-    # A proof is of the tree alone.
-    known = 0.0 if settings.wants_proof else floor
-    tree.start()
-    while tree.advance():
-        if settings.clock.expired or tree.is_outgrown or known >= tree.cutoff:
-            return False
-        best = "none" if tree.best is None else f"{tree.unreliability:.7g}"
-        settings.progress(f"{tree.nodes} nodes, unreliability {best}, bound {max(floor, tree.bound):.7g}")
-    return True
-
-
-def _outcome(tree: Tree, is_finished: bool, floor: float, symmetries: list[Array]) -> Outcome:
-    task, wants_proof = tree.task, tree.settings.wants_proof
-    design = None if tree.best is None else task.design_of_kinds(tree.best)
-    details = {"nodes": tree.nodes}
-    if tree.best is not None and tree.unreliability < _SMALLEST_TRUSTED:
-        if _can_fail(task, tree.goals[0].chain, tree.best):
-            return Outcome(design, message="The unreliability is too small to bound in doubles.", details=details)
-        return Outcome(design, 0.0, details=details, proof=proof_head(task.system))
-    if not is_finished:
-        return Outcome(design, max(floor, tree.bound), details=details)
+def _finished(tree: Tree, symmetries: list[Array]) -> Outcome:
     rows = tree.rows()
-    return Outcome(
-        design,
-        bound=None if design is None else tree.bound,
-        infeasible=design is None,
-        message=_NO_ARRANGEMENT if design is None else _NO_PROOF if wants_proof and rows is None else "",
-        details=details,
-        proof=None if rows is None else _proof(tree, symmetries, rows),
-    )
+    proof = None if rows is None else _proof(tree, symmetries, rows)
+    if tree.best is None:
+        return Outcome(infeasible=True, message=_NO_ARRANGEMENT, proof=proof)
+    return Outcome(bound=tree.bound, message=_NO_PROOF if tree.settings.wants_proof and not proof else "", proof=proof)
 
 
 def _can_fail(task: Task, chain: Chain, kinds: Array) -> bool:

@@ -109,8 +109,14 @@ def run_search(system: System, settings: Settings, engine: Callable[[Search], No
     fallback = scorer.best, scorer.history
     if search.start is None:
         scorer.forget()
-    with suppress(Spent):
-        engine(search)
-    best, history = fallback if scorer.best is None else (scorer.best, scorer.history)
-    design = None if best is None else search.task.design(best)
-    return Outcome(design, evaluations=scorer.evaluations, history=tuple(history))
+
+    def improve() -> None:
+        with suppress(Spent):
+            engine(search)
+
+    def outcome() -> Outcome:
+        best, history = fallback if scorer.best is None else (scorer.best, scorer.history)
+        design = None if best is None else search.task.design(best)
+        return Outcome(design, evaluations=scorer.evaluations, history=tuple(history))
+
+    return settings.clock.best_effort(improve, outcome)

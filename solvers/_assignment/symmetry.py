@@ -14,7 +14,7 @@ from relmodels._decisions import decision_of
 from relmodels._numbers import Array
 from relmodels.solvers._assignment.chain import Chain
 from relmodels.solvers._assignment.task import Task
-from relmodels.solvers._method import Clock
+from relmodels.solvers._clock import Clock
 
 _PRIME = 2**31 - 1
 _TEST_POINTS = 6

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import Counter
 from decimal import ROUND_CEILING, Context
@@ -18,7 +17,7 @@ from relmodels.solvers._cascade.points import sweep_elements
 from relmodels.solvers._cascade.search import Found
 from relmodels.solvers._cascade.structure import Key, run_steps
 from relmodels.solvers._exact import method as exact
-from relmodels.solvers._method import Clock, Settings
+from relmodels.solvers._method import Settings
 
 # A search that was cut short says little if its bound is further off than this.
 _USEFUL_BOUND = 0.1
@@ -92,9 +91,9 @@ def certify(system: System, found: Found, settings: Settings, seconds: float) ->
     """What `exact` proves in the time allowed, and a sentence on how far the design is from it."""
     if not seconds or settings.clock.expired or exact.refusal(system, settings):
         return None, ""
-    allowed = _Within(seconds, outer=settings.clock)
-    outcome = exact.search(system, Settings(clock=allowed, gap=settings.gap, start=found.checked.design))
-    return distance_from(outcome.bound, found, is_optimum=not allowed.expired)
+    allowed = settings.clock.within(seconds)
+    outcome = allowed.attempt(lambda: exact.search(system, Settings(allowed, settings.gap, found.checked.design)))
+    return distance_from(outcome.bound if outcome else None, found, is_optimum=not allowed.expired)
 
 
 def distance_from(bound: float | None, found: Found, is_optimum: bool) -> tuple[dict[str, Any] | None, str]:
@@ -113,14 +112,3 @@ def distance_from(bound: float | None, found: Found, is_optimum: bool) -> tuple[
 
 def _rounded_up(percent: float) -> str:
     return format(Context(prec=2, rounding=ROUND_CEILING).create_decimal(max(percent, 1e-4)).normalize(), "f")
-
-
-@dataclasses.dataclass
-class _Within(Clock):
-    """Runs out after its own time, or with the clock outside it."""
-
-    outer: Clock = dataclasses.field(default_factory=Clock)
-
-    @property
-    def remaining(self) -> float:
-        return min(super().remaining, self.outer.remaining)

@@ -15,8 +15,9 @@ from relmodels.solvers._cascade.element import Element
 from relmodels.solvers._cascade.model import ElementModel
 from relmodels.solvers._cascade.plan import make_plan
 from relmodels.solvers._cascade.supplied import supply
-from relmodels.solvers._dispatch import conclude, ctrl_c_stops, method_options
-from relmodels.solvers._method import Clock, Settings, check_effort
+from relmodels.solvers._clock import DEFAULT_MEGABYTES, Clock
+from relmodels.solvers._dispatch import conclude, method_options
+from relmodels.solvers._method import Outcome, Settings, check_effort, checked_megabytes
 
 
 class Cascade:
@@ -34,6 +35,7 @@ class Cascade:
 
     def __init__(self, problem: ProblemLike, coordination: str = "lagrangian") -> None:
         system = as_system(problem)
+        system.check_searchable()
         if reason := method.refusal(system, Settings()):
             raise InputError(f"the method cascade {reason}", source=system.problem.source)
         if not (system.maximize or system.minimize):
@@ -67,6 +69,7 @@ class Cascade:
         self,
         *,
         time_limit: float | None = None,
+        memory_limit: float | None = DEFAULT_MEGABYTES,
         options: Mapping[str, Any] | None = None,
         executor: Executor | None = None,
         progress: Callable[[str], None] | None = None,
@@ -77,13 +80,13 @@ class Cascade:
         if (options or {}).get("coordination", plan.coordination) != plan.coordination:
             raise InputError("the models depend on it, so give it to Cascade(...)", "options.coordination")
         settings = Settings(
-            clock=Clock(math.inf if time_limit is None else time_limit),
+            clock=Clock(math.inf if time_limit is None else time_limit, checked_megabytes(memory_limit)),
             options=method_options("cascade", method, options or {}),
             executor=executor,
             progress=progress or Settings.progress,
         )
-        with ctrl_c_stops(settings.clock), located(source=plan.system.problem.source):
-            outcome, found = method.run_plan(plan, settings)
+        with settings.clock.enforced(), located(source=plan.system.problem.source):
+            outcome, found = settings.clock.attempt(lambda: method.run_plan(plan, settings)) or (Outcome(), None)
             return conclude(found.system if found else plan.system, "cascade", settings, outcome, None)
 
     def _element(self, name: str) -> Element:

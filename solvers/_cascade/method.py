@@ -47,9 +47,13 @@ def run_plan(plan: Plan, settings: Settings) -> tuple[Outcome, Found | None]:
         workers = Workers(plan.elements, plan.handled, plan.has_tolerances, executor, settings.clock)
         search = Search(plan, settings, workers, rounds)
         try:
-            search.run()
+            return settings.clock.best_effort(search.run, lambda: _account(search, workers, settings, seconds))
         finally:
             workers.close()
+
+
+def _account(search: Search, workers: Workers, settings: Settings, seconds: float) -> tuple[Outcome, Found | None]:
+    plan, system = search.plan, search.plan.system
     if search.best:
         load_solution(plan, workers.local, search.best.replies)
     best, shown = search.best, search.best or search.latest

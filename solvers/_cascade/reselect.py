@@ -14,7 +14,8 @@ from relmodels.solvers._cascade.plan import Plan
 from relmodels.solvers._cascade.points import Point, design_at
 from relmodels.solvers._cascade.structure import Key
 from relmodels.solvers._cascade.subproblem import Subproblem
-from relmodels.solvers._method import Clock
+from relmodels.solvers._clock import Clock
+from relmodels.solvers._native import silenced
 
 # Where a continuous unit is tried: across its range, and in `log q` on either side of where it is.
 _ACROSS, _NEAR = np.linspace(0, 1, 21), np.array([-0.4, -0.2, -0.07, 0.0, 0.07, 0.2, 0.4])
@@ -65,6 +66,7 @@ class Reselection:
         columns = np.array([self._first[name] + pick for name, pick in point.picks.items()])
         self._rows.append((columns, np.ones(len(columns)), -np.inf, len(columns) - 1))
 
+    @silenced()
     def propose(self, centre: Point, clock: Clock) -> Point | None:
         """The options that the linear model likes best, among those not tried yet."""
         from scipy.optimize import Bounds, LinearConstraint, milp

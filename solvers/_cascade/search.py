@@ -68,12 +68,16 @@ class Search:
 
     def run(self) -> None:
         self.message = out_of_reach(self.plan)
-        if self.message:
-            return
+        if not self.message:
+            self._settings.clock.best_effort(self._cascade_until_stopped, self._judge_what_is_left)
+
+    def _cascade_until_stopped(self) -> None:
         try:
             self._cascade()
         except Stopped as stop:
             self.message = str(stop)
+
+    def _judge_what_is_left(self) -> None:
         if not self.converged and not self.plan.handled:
             self._judge(self._held())
             self._judge(self._start)

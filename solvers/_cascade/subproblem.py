@@ -15,8 +15,9 @@ from relmodels.solvers._cascade.model import ElementModel
 from relmodels.solvers._cascade.points import Point
 from relmodels.solvers._cascade.sensitivity import compliance
 from relmodels.solvers._cascade.structure import Key
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._ipopt_bridge import IpoptBridge, LocalSolution
-from relmodels.solvers._method import Clock, Settings
+from relmodels.solvers._method import Settings
 
 # Ipopt's options. The terms come scaled, and a warm start stays close to the bounds that it was at.
 _COLD = {"max_iter": 200, "nlp_scaling_method": "none", "tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 4}

@@ -11,8 +11,8 @@ from relmodels._errors import InputError
 from relmodels.solvers._cascade.element import Element
 from relmodels.solvers._cascade.model import ElementModel
 from relmodels.solvers._cascade.subproblem import Reply, Request, Subproblem
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._executors import Inline, as_finished
-from relmodels.solvers._method import Clock
 
 # A level goes out in at most this many tasks, since one element is too little work to be worth the trip.
 _TASKS = 32
@@ -71,7 +71,7 @@ class Workers:
             if name not in self.local:
                 self.local[name] = Subproblem(ElementModel(self._elements[name], self._has_tolerances))
             return self.local[name].solve(request, self._clock)
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except Exception as error:
             raise Stopped(f"The subproblem of {name} failed ({type(error).__name__}: {error}).") from error

@@ -40,6 +40,7 @@ def named_systems(problems: Any) -> dict[str, System]:
     if not systems:
         raise InputError("there is no problem to run; name at least one", "problems")
     for name, system in systems.items():
+        system.check_searchable(open_ended=True)
         if not (system.maximize or system.minimize):
             cause = 'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"'
             raise InputError(cause, source=system.problem.source or name)

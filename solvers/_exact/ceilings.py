@@ -19,7 +19,8 @@ from relmodels.solvers._exact.rows import BAD, GOOD, HOPELESS, Network, Row, haz
 class Ceilings:
     """One for each upper target, in order. It acts on rows with all its block's factors, a module among them."""
 
-    def __init__(self, system: System, rows: Sequence[Row]) -> None:
+    def __init__(self, system: System, rows: Sequence[Row], merged: list[int]) -> None:
+        """The terms of `merged` units are no longer their own, so they cannot give way."""
         capped = {block: target.most for block, target in system.targets.items() if 0 < target.most < 1}
         self.floor = np.array([minus_log(most) * (1 - 1e-13) for most in capped.values()])
         self.own_rows = [index for index, row in enumerate(rows) if row.good == FAILED and row.cap > 0]
@@ -37,7 +38,7 @@ class Ceilings:
                     lone = own.alone[1] > 0
                     is_whole = not own.alone[0].any() and (row.alone[:, lone] == own.alone[:, lone]).all()
                     is_free = not self.members[:, modules].any() and not self._lone[:, place, lone].any()
-                    if is_whole and is_free and not row.is_one_module:
+                    if is_whole and is_free and not row.is_one_module and not lone[merged].any():
                         self.members[index, modules], self.row_floor[index, place] = 1, self.floor[index]
                         self._lone[index, place] = own.alone[1]
                 start += len(present)

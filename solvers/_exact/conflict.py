@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
+from relmodels._errors import InputError
 from relmodels._evaluation import check
 from relmodels._numbers import WIDE, complement, exact, plain, show, show_reliability
 from relmodels._system import System
-from relmodels.solvers._method import Clock, Outcome, Settings
-from relmodels.solvers._variants import varied
+from relmodels.solvers._method import Outcome, Settings, relative_gap
+from relmodels.solvers._open_copies import Search, search_bounded
+from relmodels.solvers._variants import varied, with_copies_freed
 
 _SECONDS = 5.0
 Rule = tuple[str, str]  # ("limit", resource) or ("target", block)
-Searcher = Callable[[System, Settings], Outcome]
 
 
-def explain(system: System, settings: Settings, search: Searcher) -> str:
+def explain(system: System, settings: Settings, search: Search) -> str:
     """Drop each rule in turn; those without which the rest is not shown infeasible are in the conflict."""
-    clock = Clock(min(_SECONDS, settings.clock.remaining))
+    clock = settings.clock.within(_SECONDS)
     rules: list[Rule] = [("limit", name) for name in system.limits] + [("target", name) for name in system.targets]
     # Any design will do, so the widest gap stops at the first.
     any_design = Settings(clock=clock, gap=1e9)
     for rule in list(rules):
         others = [other for other in rules if other != rule]
-        if others and not clock.expired and search(_with(system, others), any_design).infeasible:
+        if others and not clock.expired and _outcome(system, others, any_design, search).infeasible:
             rules = others
     names = [_describe(system, rule) for rule in rules]
     verdict = f"No design meets {' and '.join(names)}{' together' if len(rules) > 1 else ''}."
@@ -32,10 +31,15 @@ def explain(system: System, settings: Settings, search: Searcher) -> str:
     return f"{verdict} {_shortfall(system, rules, Settings(clock=clock), search)}".strip()
 
 
-def _with(system: System, rules: list[Rule], **objective: str | None) -> System:
+def _outcome(system: System, rules: list[Rule], settings: Settings, search: Search, **objective: str | None) -> Outcome:
+    """Under these rules alone. A limit that is dropped no longer bounds the copies, and then nothing may be known."""
     limits = {name: limit for name, limit in system.limits.items() if ("limit", name) in rules}
     targets = {name: target for name, target in system.targets.items() if ("target", name) in rules}
-    return varied(system, limits=limits, targets=targets, **objective)
+    try:
+        variant = with_copies_freed(varied(system, limits=limits, targets=targets, **objective))
+        return search_bounded(variant, settings, search, search)
+    except InputError:
+        return Outcome()
 
 
 def _describe(system: System, rule: Rule) -> str:
@@ -46,23 +50,27 @@ def _describe(system: System, rule: Rule) -> str:
     return f"the target of {plain(target.least)}{f' to {plain(target.most)}' if target.most < 1 else ''} on {name}"
 
 
-def _best(system: System, settings: Settings, search: Searcher) -> float | None:
-    """The least loss, or a bound on it if time runs out."""
-    outcome = search(system, settings)
-    return check(system, outcome.design).loss if outcome.design and not settings.clock.expired else outcome.bound
+def _best(
+    system: System, rules: list[Rule], settings: Settings, search: Search, **objective: str | None
+) -> float | None:
+    """The least loss, or a bound on it if that is not proved."""
+    outcome = _outcome(system, rules, settings, search, **objective)
+    loss = check(varied(system, **objective), outcome.design).loss if outcome.design else None
+    is_proved = loss is not None and outcome.bound is not None and relative_gap(loss, outcome.bound) <= settings.gap
+    return loss if is_proved else outcome.bound
 
 
-def _shortfall(system: System, rules: list[Rule], settings: Settings, search: Searcher) -> str:
+def _shortfall(system: System, rules: list[Rule], settings: Settings, search: Search) -> str:
     """How near the last rule can come while the others hold."""
     *others, (kind, name) = rules
     given = "Within the rest, " if others else ""
     if kind == "limit":
-        bound = _best(_with(system, others, maximize=None, minimize=name), settings, search)
+        bound = _best(system, others, settings, search, maximize=None, minimize=name)
         if bound is None or exact(bound) <= system.limits[name]:
             return ""
         over = float(WIDE.subtract(exact(bound), system.limits[name]))
         return f"{given or 'At best, '}{name} comes to {show(bound)}: over by {over:.6g}."
-    bound = _best(_with(system, others, maximize=name, minimize=None), settings, search)
+    bound = _best(system, others, settings, search, maximize=name, minimize=None)
     if bound is None:
         return ""
     short = float(WIDE.subtract(exact(bound), complement(system.targets[name].least)))

@@ -19,6 +19,7 @@ from relmodels.solvers._exact.record import Record
 from relmodels.solvers._exact.relaxation import Relaxation
 from relmodels.solvers._exact.study import Shape, Study, shapes_of, study
 from relmodels.solvers._method import Settings
+from relmodels.solvers._native import silenced
 
 _MOST_ROUNDS = 20
 _SIGHTS_KEPT = 25  # for each group, in each round
@@ -110,6 +111,7 @@ class _Master:
         shape = sum(len(shape.units) for shape in self._shapes), len(group)
         return terms.T, sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=shape)
 
+    @silenced()
     def step(self) -> tuple[Array, float] | None:
         """The most promising multipliers near the centre, and the bound that they might give."""
         if not self._seen:
@@ -146,6 +148,7 @@ class _Master:
                     widest, fork = width, (int(units[at]), int(min(options[at], other[3][at])), float(between))
         return fork
 
+    @silenced()
     def offer_designs(self, incumbent: Incumbent, units: int) -> None:
         """One sight for each group. Continuous units can take up a small excess afterwards, so some is allowed."""
         (terms, membership), seen = self._matrices(), list(self._seen.values())

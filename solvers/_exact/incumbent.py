@@ -15,7 +15,7 @@ from relmodels._system import System
 from relmodels.solvers._exact.branching import Blend
 from relmodels.solvers._exact.merging import Merge
 from relmodels.solvers._exact.pieces import Pieces
-from relmodels.solvers._exact.relaxation import Relaxation
+from relmodels.solvers._exact.relaxation import TINY, Relaxation
 from relmodels.solvers._repair import project
 
 _MOST_CHECKS = 4
@@ -35,6 +35,8 @@ class Incumbent:
     @property
     def cutoff(self) -> float:
         """The search looks only for designs with a loss below this."""
+        if 0 < abs(self.loss) < TINY:  # a double no longer tells it from the designs that beat it
+            return 0.0 if self.loss > 0 else -TINY
         return self.loss - self._gap * abs(self.loss) if self.design else math.inf
 
     def offer(self, design: Design) -> bool:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodels._numbers import Array
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._exact.boxes import Boxes
 from relmodels.solvers._exact.relaxation import Relaxation, Tangent
-from relmodels.solvers._method import Clock
 
 _MOST_STEPS = 60
 _DIVERGED = 1e8

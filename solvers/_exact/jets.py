@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from relmodels._formula.intervals import INTERVALS, Interval, RangeIntervals, outward, point, reliability_intervals
+from relmodels._formula.intervals import (
+    INTERVALS,
+    Interval,
+    RangeIntervals,
+    outward,
+    past_underflow,
+    point,
+    reliability_intervals,
+)
 from relmodels._formula.tree import Arithmetic, Formula, fold
 
 _ONE, _TWO, _HALF = (point(np.float64(x)) for x in (1, 2, 0.5))
@@ -50,7 +58,16 @@ class Jet:
 
 def _square(x: Interval) -> Interval:
     nearest = np.maximum(np.maximum(x.low, -x.high), 0.0)
-    return outward(nearest**2, np.maximum(-x.low, x.high) ** 2, x.witness**2)
+    square = outward(nearest**2, np.maximum(-x.low, x.high) ** 2, x.witness**2)
+    return square if nearest.min(initial=1.0) > 1e-150 else past_underflow(square, True, (x.low == 0) & (x.high == 0))
+
+
+def _where_real(argument: Interval, derivative: Interval, is_root: Any = True) -> Interval:
+    """Unbounded under a root of something negative, which the reader allows very near an end of the range."""
+    if not (is_undefined := (argument.high < 0) & is_root).any():
+        return derivative
+    low, high = np.where(is_undefined, -np.inf, derivative.low), np.where(is_undefined, np.inf, derivative.high)
+    return Interval(low, high, derivative.witness)
 
 
 class _Jets(Arithmetic):
@@ -75,7 +92,7 @@ class _Jets(Arithmetic):
         if name == "log":
             first = argument.value.on_witness_side().reciprocal()
             return argument.through(value, first, -_square(first))
-        first = _HALF * value.reciprocal()
+        first = _where_real(argument.value, _HALF * value.reciprocal())
         return argument.through(value, first, -(_TWO * first * _square(first)))
 
     def divide(self, numerator: Jet, denominator: Jet) -> Jet:
@@ -94,6 +111,7 @@ class _Jets(Arithmetic):
         if base.slope is None:
             return Jet(value)
         first = p * INTERVALS.power(base.value, p - _ONE)
+        first = _where_real(base.value, first, p.low != np.rint(p.high))
         return base.through(value, first, p * (p - _ONE) * INTERVALS.power(base.value, p - _TWO))
 
     def difference(self, left: Jet, right: Jet) -> Jet:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,16 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodels._numbers import Array
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._exact.modules import Modules
 from relmodels.solvers._exact.pieces import Pieces
 from relmodels.solvers._exact.rows import BAD, GOOD, Row
 from relmodels.solvers._exact.states import LOSS_PER_STAGE, Stage, TooManyStates, traced, undominated
-from relmodels.solvers._method import Clock
 
 # The tree copes with a few modules, and its work grows steeply with their number. So does the effort worth spending.
 _COMPARISONS_FOR_ONE, _MOST_COMPARISONS = 3e6, 2e9
 _MOST_STATES = 500_000
 _MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
+_MOST_HAZARD = -math.log1p(-_MOST_WRONG)
 MOST_NODES = 500
 
 
@@ -90,6 +92,9 @@ def _states(
                 continue
             known[node] = known[reads[0]] * known[reads[1]] + known[reads[2]] * known[reads[3]]
             if node in row_of_top:
+                # Such a row could not tell the states that break it, as under an upper target near 1.
+                if _MOST_HAZARD < pieces.rows[row_of_top[node]].cap < np.inf and known[node].max() > _MOST_WRONG:
+                    raise TooManyStates
                 terms[row_of_top[node]] += -np.log1p(-np.minimum(known[node] * trust, _MOST_WRONG))
         nodes, known = waiting, {key: values for key, values in known.items() if key in needed}
         kept = undominated(np.vstack([terms, *known.values()]), effort)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 import numpy.ma
@@ -13,7 +14,9 @@ from relmodels._options import Options, list_options
 from relmodels._system import System
 from relmodels.solvers._exact.conflict import explain
 from relmodels.solvers._exact.merging import MOST_NODES
+from relmodels.solvers._exact.pieces import slack_for
 from relmodels.solvers._exact.record import ProofRecord, Record
+from relmodels.solvers._exact.relaxation import TINY
 from relmodels.solvers._exact.rows import rows_of
 from relmodels.solvers._exact.search import Search
 from relmodels.solvers._method import DEFAULT_GAP, Outcome, Settings, relative_gap
@@ -46,30 +49,39 @@ def run(system: System, settings: Settings) -> Outcome:
     outcome = search(system, settings)
     if not outcome.infeasible:
         return outcome
-    return dataclasses.replace(outcome, message=explain(system, settings, search))
+    message = settings.clock.attempt(lambda: explain(system, settings, search))
+    return dataclasses.replace(outcome, message=message or "No design meets every limit and target.")
 
 
 def search(system: System, settings: Settings) -> Outcome:
     options = [one or _any_mix(one) for one in list_options(system)]
     start = settings.start and repair(system, settings.start)
-    design = start.design if start else None
+    outcome = Outcome(start.design if start else None)
     # Merged modules cannot settle a design that breaks a limit by rounding alone, so then the search runs without.
     for merge in (True, False):
         record = ProofRecord() if settings.wants_proof else Record()
-        tree = Search(system, options, settings, _working_gap(system, settings.gap), record, merge)
-        if design:
-            tree.incumbent.offer(design)
-        tree.run()
-        design = tree.incumbent.design
-        if not (tree.merges and tree.is_abandoned and system.is_discrete) or settings.clock.expired:
+        gap = _working_gap(system, settings.gap)
+        if not (tree := settings.clock.attempt(partial(Search, system, options, settings, gap, record, merge))):
             break
-    bound, proof = tree.bound, None
+        outcome = settings.clock.best_effort(
+            partial(tree.run, outcome.design), partial(_outcome, system, settings, tree, outcome)
+        )
+        if not (tree.merges and tree.is_abandoned) or settings.clock.expired:
+            break
+    return outcome
+
+
+def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome) -> Outcome:
+    bound, record, proof = tree.bound, tree.record, None
     # A search that stopped early has still proved its bound, which may be within the gap.
-    is_close = design is not None and relative_gap(tree.incumbent.loss, bound) <= settings.gap
+    is_close = tree.incumbent.design is not None and relative_gap(tree.incumbent.loss, bound) <= settings.gap
     if isinstance(record, ProofRecord) and (tree.is_complete or (is_close and tree.open_bound >= bound)):
-        proof = record.proof(system, tree.pieces, tree.merges, tree.twins, bound)
+        proof = settings.clock.attempt(lambda: record.proof(system, tree.pieces, tree.merges, tree.twins, bound))
+    if not (proof or tree.is_complete) and earlier.bound is not None:
+        bound = max(bound, earlier.bound)
+    design = tree.incumbent.design if settings.clock.expired else tree.incumbent.tidied(bound, settings.gap)
     return Outcome(
-        design=tree.incumbent.tidied(bound, settings.gap),
+        design=design or earlier.design,
         bound=bound if math.isfinite(bound) else None,
         infeasible=tree.is_complete and bound == math.inf,
         message="" if settings.clock.expired else _remark(system, settings.gap, tree),
@@ -85,7 +97,7 @@ def _any_mix(none: Options) -> Options:
 
 
 def _working_gap(system: System, gap: float) -> float:
-    finest = _FINEST_GAP * max(1, len(system.units) / 50)
+    finest = max(_FINEST_GAP * max(1, len(system.units) / 50), 50 * slack_for(system))
     # Discrete designs seldom come this close without being equal, so the best costs no more than a near one.
     return finest if system.is_discrete and gap <= DEFAULT_GAP else max(gap / 2, finest)
 
@@ -95,5 +107,7 @@ def _remark(system: System, gap: float, tree: Search) -> str:
         return "A target whose two ends are equal can seldom be met exactly; widen it."
     if not tree.is_complete:
         return "The search cannot be narrowed further in double precision and bounded memory."
+    if 0 < abs(tree.incumbent.loss) < TINY:
+        return f"exact proves nothing of a loss below {TINY:g}."
     finest = _working_gap(system, 0.0)
     return f"exact proves no gap finer than {finest:.2g}." if gap < finest else ""

@@ -1,4 +1,4 @@
-"""Valid bounds. Everything that discards a piece or closes a box, apart from `table.py`, is here."""
+"""Valid bounds. Everything that discards a piece or closes a box, by doubles, apart from `table.py`, is here."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from relmodels._numbers import Array
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._exact.boxes import Boxes
 from relmodels.solvers._exact.interior import Hulls, Solution, minimise
 from relmodels.solvers._exact.pieces import Pieces
 from relmodels.solvers._exact.relaxation import Relaxation, Tangent
-from relmodels.solvers._method import Clock
+from relmodels.solvers._exact.rows import FAINT
 
 # Seen from the interior-point method, no term is further than this above its row's scale.
 _RANGE = 1e6
@@ -21,18 +22,25 @@ _CEILING_STEPS = 18
 _LEAST_LOG_SHARE = -15.0
 
 
-def fitting(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, cutoff: float) -> tuple[Array, Array]:
-    """Which pieces fit under every cap with the other units at their least, and a bound on each box's loss."""
-    floor = pieces.floor[:, boxes.pieces]
-    least = boxes.per_slot(np.minimum, floor)
+def floor_totals(relaxation: Relaxation, pieces: Pieces, boxes: Boxes) -> tuple[Array, Array]:
+    """Each unit's least term as [row, box, unit], and their sums with each module at its least."""
+    least = boxes.per_slot(np.minimum, pieces.floor[:, boxes.pieces])
     totals = least.sum(axis=2)
     if len(relaxation.modules):
         fails, works = pieces.fails[:, boxes.pieces], pieces.works[:, boxes.pieces]
         best = boxes.per_slot(np.minimum, fails[0]), boxes.per_slot(np.maximum, works[0])
         worst = boxes.per_slot(np.maximum, fails[1]), boxes.per_slot(np.minimum, works[1])
         wrong = relaxation.modules.least_wrong(np.array([best, worst]).swapaxes(2, 3))
-        totals += relaxation.hazards(wrong * (1 - pieces.slack * 10))
-    lowest = floor + boxes.from_slots(totals[:, :, None] - least)
+        totals += relaxation.hazards(wrong * (1 - 1e-12) * (wrong >= FAINT))
+    return least, totals
+
+
+def fitting(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, cutoff: float) -> tuple[Array, Array]:
+    """Which pieces fit under every cap with the other units at their least, and a bound on each box's loss."""
+    least, totals = floor_totals(relaxation, pieces, boxes)
+    # A least term that is far below zero takes the others' digits with it.
+    others = totals[:, :, None] - least + pieces.slack * np.minimum(least, 0.0)
+    lowest = np.fmax(pieces.floor[:, boxes.pieces] + boxes.from_slots(others), boxes.from_boxes(totals))
     caps = relaxation.caps(cutoff)
     breaks = (lowest[1:] > caps[1:, None]).any(axis=0) | (lowest[0] >= caps[0])
     return ~breaks, relaxation.loss_of(totals[0])
@@ -157,7 +165,9 @@ def price(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, solution: Soluti
         costs = np.where(by_piece > 0, by_piece * columns, 0.0).sum(axis=0)
         cheapest = boxes.per_slot(np.minimum, costs.min(axis=0))
         constant = (multipliers * (intercepts - caps - 1e-14 * np.abs(caps))).sum(axis=1, where=multipliers > 0)
-        return prices, costs - boxes.from_slots(cheapest), constant + cheapest.sum(axis=1)
+        # Taking the cheapest out again takes out the slack that it brought.
+        rounding = 0.5 * pieces.slack * np.abs(cheapest).sum(axis=1, where=cheapest < np.inf) + FAINT
+        return prices, costs - boxes.from_slots(cheapest), constant + cheapest.sum(axis=1) - rounding
 
     is_capped = bool(np.isfinite(relaxation.caps(cutoff)[0]))
     reference = np.append(caps[0] if is_capped else 0.0, caps[1:])

@@ -41,7 +41,8 @@ class Relaxation:
         self.rows, self.ceilings = rows, ceilings
         self.modules = Modules(rows, is_open)
         self.is_log = np.array([row.is_one_module for row in rows])
-        self.is_mixed = np.array([bool(row.modules) for row in rows]) & ~self.is_log & (weights is None)
+        self.has_modules = np.array([bool(row.modules) for row in rows])
+        self.is_mixed = self.has_modules & ~self.is_log & (weights is None)
         self.membership = (self.modules.row_of[:, None] == np.arange(len(rows))).astype(float)
         self.weights = np.ones(len(self.modules)) if weights is None else weights
         self.membership *= self.weights[:, None]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context, Decimal
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from relmodels._diagram.sweep import FAILED, WORKING
 from relmodels._numbers import Array, complement
 from relmodels._system import System
 
-# Stands in for the infinite hazard of something that cannot succeed. It is above every finite cap.
-HOPELESS = 1e4
+# Below this a probability has lost digits to underflow, and counts as zero in a lower bound.
+FAINT = 1e-305
+# Stands in for the hazard of something whose chance is that faint, or none. It is above any cap of 300 digits.
+HOPELESS = 700.0
 GOOD, BAD = 0, 1
 # A module's nodes from number 2 on, children first: (level, unit, child if its item has failed, child if it works).
 Network = tuple[tuple[int, int, int, int], ...]
@@ -31,6 +33,7 @@ class Row:
     is_hopeless: bool = False
     factor_count: int = 0
     good: int = WORKING
+    block: str = ""
 
     @property
     def is_one_module(self) -> bool:
@@ -52,7 +55,9 @@ def rows_of(system: System) -> list[Row]:
 
 
 def minus_log(probability: Decimal) -> float:
-    return -math.log(probability) if probability < 0.5 else -math.log1p(-float(complement(probability)))
+    if probability < 0.5:
+        return -float(probability.ln(Context(prec=20)))
+    return max(-math.log1p(-float(complement(probability))), FAINT * (probability < 1))
 
 
 def hazard_row(system: System, block: str, good: int, cap: float) -> Row:
@@ -74,6 +79,5 @@ def hazard_row(system: System, block: str, good: int, cap: float) -> Row:
             modules.append(network)
         else:
             alone[int(network[0][3] == GOOD), network[0][1]] += 1
-    return Row(
-        None, cap, tuple(modules), alone, diagram.roots[block] == 1 - good, len(modules) + int(alone.sum()), good
-    )
+    is_hopeless, factor_count = diagram.roots[block] == 1 - good, len(modules) + int(alone.sum())
+    return Row(None, cap, tuple(modules), alone, is_hopeless, factor_count, good, block)

@@ -8,12 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relmodels._design import Design
 from relmodels._numbers import Array, complement
 from relmodels._options import Options
 from relmodels._system import System
 from relmodels.solvers._exact.boxes import Boxes, joined
 from relmodels.solvers._exact.branching import Blend, Plan, shortfall
 from relmodels.solvers._exact.ceilings import Ceilings
+from relmodels.solvers._exact.close_calls import CloseCalls
 from relmodels.solvers._exact.division import Divider
 from relmodels.solvers._exact.incumbent import Incumbent
 from relmodels.solvers._exact.lemma import Lemma
@@ -21,9 +23,9 @@ from relmodels.solvers._exact.merging import merge_modules
 from relmodels.solvers._exact.pieces import Pieces
 from relmodels.solvers._exact.pricing import fitting, price, relax
 from relmodels.solvers._exact.record import Record
-from relmodels.solvers._exact.relaxation import TINY, Relaxation
+from relmodels.solvers._exact.relaxation import Relaxation
 from relmodels.solvers._exact.rows import rows_of
-from relmodels.solvers._exact.table import Table
+from relmodels.solvers._exact.table import LARGEST_TERM, Table
 from relmodels.solvers._exact.twins import find_twins, in_order
 from relmodels.solvers._method import Settings
 
@@ -34,6 +36,7 @@ _PIECES_IN_PLAY = 3_000_000
 # Over the square of the number of modules: the nodes after which a search studies them one by one and starts again.
 _NODES_BEFORE_STUDY = 10_000
 _NODES_IF_PINNED = 100
+_NODES_BEFORE_CLOSE_CALLS = 100  # most searches end sooner, and never need them
 _MOST_PIECES = 2_000_000
 _MOST_ABANDONED = 200
 
@@ -57,11 +60,12 @@ class Search:
         self.twins = find_twins(pieces, set(self.relaxation.modules.unit[2:].tolist()))
         with np.errstate(all="ignore"):
             self.merges, rows = merge_modules(pieces, self.relaxation.modules, settings.clock) if merge else ([], rows)
-        if (ceilings := Ceilings(system, rows)) or self.merges:
+        if (ceilings := Ceilings(system, rows, [unit for merge in self.merges for unit in merge.units])) or self.merges:
             self.relaxation = Relaxation(rows, is_open, ceilings=ceilings)
         self.incumbent = Incumbent(system, self.relaxation, pieces, self.merges, gap)
+        self._close_calls = CloseCalls(system, self.relaxation, pieces)
         self.nodes = 0
-        self._settings, self._record = settings, record
+        self._settings, self.record = settings, record
         self._open = self._root(least_loss(system))
         self._next_table = 0 if system.is_discrete and not len(self.relaxation.modules) else math.inf
         self._set_aside: list[Boxes] = []
@@ -71,7 +75,8 @@ class Search:
         self.is_pinned = not system.is_discrete and any(0 < t.least == t.most < 1 for t in system.targets.values())
         self._regions: list[Boxes] = []
         self._lemma: Lemma | None = None
-        self._earlier_bound = -math.inf
+        self._earlier_bound = least_loss(system)
+        self._is_at_rest = True
         self._is_hazard = not system.minimize
 
     def _root(self, bound: float) -> Boxes:
@@ -97,10 +102,17 @@ class Search:
     @property
     def open_bound(self) -> float:
         """What the recorded steps show of the boxes that are still open."""
+        return self._least_waiting() if self._is_at_rest else -math.inf
+
+    def _least_waiting(self) -> float:
         waiting = [float(boxes.bound.min(initial=math.inf)) for boxes in (self._open, *self._set_aside, *self._regions)]
         return min(waiting + self._abandoned)
 
-    def run(self) -> None:
+    def run(self, start: Design | None = None) -> None:
+        """If it is broken off, `bound` is what it had shown at the end of its last whole step."""
+        self._is_at_rest = False
+        if start:
+            self.incumbent.offer(start)
         with np.errstate(all="ignore"):
             root = self._prepared_root()
             if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_a_study()):
@@ -108,19 +120,22 @@ class Search:
             while self._regions and not self._must_stop():
                 self._regions.sort(key=lambda region: -region.bound.min(initial=math.inf))
                 self._search_region(self._regions.pop())
+        self._is_at_rest = True
 
     def _grow(self, root: Boxes, gives_up: Callable[[int], bool]) -> bool:
         """Search a box. Returns True, with the work undone but for the incumbent, if it gave up."""
-        self._open, mark, nodes, abandoned = root, self._record.mark(), self.nodes, len(self._abandoned)
+        self._open, mark, nodes, abandoned = root, self.record.mark(), self.nodes, len(self._abandoned)
+        self._note_bound()
         while self._has_open_boxes() and not self._must_stop():
             if gives_up(self.nodes - nodes):
-                self._earlier_bound, self._open, self._set_aside = self.bound, root.take(np.arange(0)), []
+                self._open, self._set_aside = root.take(np.arange(0)), []
                 del self._abandoned[abandoned:]
-                self._record.rewind(mark)
+                self.record.rewind(mark)
                 self._patience *= 1.3  # so that where studies do not help, the tree gets its way in the end
                 return True
             batch, rest = self._select()
             self._open = joined([rest, *self._advance(batch)])
+            self._note_bound()
             self._report()
         return False
 
@@ -131,7 +146,7 @@ class Search:
         if not (gap_before := self.incumbent.cutoff - region.bound.min(initial=math.inf)) > 0:
             return
         self._lemma, fork = decompose(
-            self.relaxation, self.pieces, region, self.incumbent, self._record, self._settings
+            self.relaxation, self.pieces, region, self.incumbent, self.record, self._settings
         ) or (None, None)
         region = self._tighten(region)
         unit, option, q = fork or (-1, -1, 0.0)
@@ -163,6 +178,9 @@ class Search:
         is_wide = not self.incumbent.cutoff - self.bound < 1e-3 * abs(self.incumbent.loss)
         return is_wide and len(self.relaxation.modules.groups) >= 3
 
+    def _note_bound(self) -> None:
+        self._earlier_bound = max(self._earlier_bound, min(self.incumbent.cutoff, self._least_waiting()))
+
     def _has_open_boxes(self) -> bool:
         while True:
             self._open = self._open.take(np.flatnonzero(self._open.bound < self.incumbent.cutoff))
@@ -171,7 +189,7 @@ class Search:
             self._open = self._set_aside.pop()
 
     def _must_stop(self) -> bool:
-        is_past_doubles = len(self._abandoned) > _MOST_ABANDONED or (self._is_hazard and self.incumbent.loss < TINY)
+        is_past_doubles = len(self._abandoned) > _MOST_ABANDONED
         # Decimals seldom give a block exactly one value, and the boxes around that value never empty.
         is_futile = self.is_pinned and not self.incumbent.design and self.nodes > _NODES_IF_PINNED
         return (
@@ -189,7 +207,8 @@ class Search:
     def _select(self) -> tuple[Boxes, Boxes]:
         boxes = self._open
         order = np.lexsort((-boxes.ids, boxes.bound))
-        if len(boxes.pieces) > _PIECES_IN_PLAY and len(order) > 1:
+        in_play = _PIECES_IN_A_BATCH if self._settings.clock.is_short_of_memory else _PIECES_IN_PLAY
+        if len(boxes.pieces) > in_play and len(order) > 1:
             self._set_aside.append(boxes.take(order[len(order) // 2 :]))
             order = order[: len(order) // 2]
         count = int(np.searchsorted(np.cumsum(boxes.totals[order]), _PIECES_IN_A_BATCH))
@@ -200,7 +219,10 @@ class Search:
         """Bound each box, and return what is left of them."""
         relaxation, pieces, incumbent = self.relaxation, self.pieces, self.incumbent
         self.nodes += len(boxes)
-        boxes = self._without_leaves(self._tighten(boxes))
+        boxes = self._tighten(boxes)
+        boxes = self._without_leaves(
+            self._without_close_calls(boxes) if self.nodes > _NODES_BEFORE_CLOSE_CALLS else boxes
+        )
         if not len(boxes):
             return []
         solution = relax(relaxation, pieces, boxes, incumbent.cutoff, self._settings.clock)
@@ -214,7 +236,7 @@ class Search:
             priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
         plan = Plan(relaxation, pieces, boxes, priced, blend, shortfall(priced, solution))
         keep = priced.survivors(boxes)
-        self._record.discard(boxes, keep, priced.bound, solution, priced.multipliers)
+        self.record.discard(boxes, keep, priced.bound, solution, priced.multipliers)
         boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, priced.bound))
         keep = keep & ~boxes.from_boxes(self._closed_by_table(boxes, keep, priced.multipliers))
         children = self._divider.follow(plan, boxes, keep)[0]
@@ -226,32 +248,38 @@ class Search:
         if self.nodes >= self._next_table:
             left, source = boxes.repeated(keep)
             for place, index in enumerate(np.unique(boxes.from_boxes(np.arange(len(boxes)))[source])):
-                if multipliers[index, 0] > 0 and np.isfinite(self.pieces.floor[:, left.pieces]).all():
+                if multipliers[index, 0] > 0 and (np.abs(self.pieces.floor[:, left.pieces]) < LARGEST_TERM).all():
                     table = Table(self.relaxation, self.pieces, left.take(np.array([place])), multipliers[index])
                     if (stages := table.close(self.incumbent, self._settings.clock)) is None:
                         self._next_table = 4 * self.nodes + 500
                         break
-                    self._record.table(int(boxes.ids[index]), stages, table.multipliers)
+                    self.record.table(int(boxes.ids[index]), stages, table.multipliers)
                     is_closed[index] = True
         return is_closed
 
     def _tighten(self, boxes: Boxes) -> Boxes:
         if self.twins and len(boxes):
             keep = in_order(self.twins, self.pieces, boxes)
-            self._record.order(boxes, keep)
+            self.record.order(boxes, keep)
             boxes = boxes.repeated(keep)[0]
         if self._lemma and len(boxes):
             keep, bound = self._lemma.fitting(boxes, self.incumbent.cutoff)
-            self._record.cells(boxes, keep, bound)
+            self.record.cells(boxes, keep, bound)
             boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, bound)).repeated(keep)[0]
         for _ in range(3):
             if not len(boxes):
                 break
             keep, bound = fitting(self.relaxation, self.pieces, boxes, self.incumbent.cutoff)
-            self._record.discard(boxes, keep, bound)
+            self.record.discard(boxes, keep, bound)
             boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, bound)).repeated(keep)[0]
             if keep.mean() > 0.9:
                 break
+        return boxes
+
+    def _without_close_calls(self, boxes: Boxes) -> Boxes:
+        if len(boxes) and (is_closed := self._close_calls.closed(boxes, self.incumbent.cutoff)).any():
+            self.record.discard(boxes, ~boxes.from_boxes(is_closed), np.full(len(boxes), -np.inf))
+            return boxes.take(np.flatnonzero(~is_closed))
         return boxes
 
     def _without_leaves(self, boxes: Boxes) -> Boxes:
@@ -263,7 +291,7 @@ class Search:
             return boxes
         leaves = boxes.take(np.flatnonzero(is_leaf)[np.argsort(boxes.bound[is_leaf])])
         if self.pieces.end_count == 2:
-            self._abandoned += leaves.bound.tolist()
+            self._abandoned += self._without_close_calls(leaves).bound.tolist()
         else:
             for options, bound in zip(leaves.pieces.reshape(leaves.sizes.shape), leaves.bound, strict=True):
                 if bound < self.incumbent.cutoff:
@@ -272,5 +300,5 @@ class Search:
                 # A merged piece also stands for those that tie with it to rounding, which the check has not seen.
                 self._abandoned += self._tighten(leaves).bound.tolist()
             else:
-                self._record.discard(leaves, np.zeros(len(leaves.pieces), dtype=bool), leaves.bound)
+                self.record.discard(leaves, np.zeros(len(leaves.pieces), dtype=bool), leaves.bound)
         return boxes.take(np.flatnonzero(~is_leaf))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodels._numbers import Array
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._exact.boxes import Boxes, joined
 from relmodels.solvers._exact.branching import Blend, Plan
 from relmodels.solvers._exact.division import Divider
@@ -17,7 +18,6 @@ from relmodels.solvers._exact.pricing import price, relax
 from relmodels.solvers._exact.record import Record
 from relmodels.solvers._exact.relaxation import Relaxation
 from relmodels.solvers._exact.rows import Network, Row
-from relmodels.solvers._method import Clock
 
 _MOST_ROUNDS = 40
 _MOST_PIECES = 300_000

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from relmodels._numbers import Array
+from relmodels.solvers._clock import Clock
 from relmodels.solvers._exact.boxes import Boxes
 from relmodels.solvers._exact.incumbent import Incumbent
 from relmodels.solvers._exact.pieces import Pieces
@@ -16,8 +17,8 @@ from relmodels.solvers._exact.states import (
     undominated,
     without_repeats,
 )
-from relmodels.solvers._method import Clock
 
+LARGEST_TERM = 1e150  # so that no priced sum overflows
 _WIDEST = 80_000
 _MOST_CANDIDATES = 500_000
 _MOST_STATES_IN_ALL = 5_000_000

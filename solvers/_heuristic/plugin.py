@@ -127,7 +127,13 @@ class Plugin:
         self.OPTIONS = {"evaluations": None, **self._own}
 
     def run(self, system: System, settings: Settings) -> Outcome:
-        search = Search(system, settings)
+        search, failures = Search(system, settings), list[Outcome | None]()
+        return settings.clock.best_effort(
+            lambda: failures.append(self._failure_of(search)), lambda: next(iter(failures), None) or search.outcome()
+        )
+
+    def _failure_of(self, search: Search) -> Outcome | None:
+        """Runs the optimiser."""
         try:
             # Standard output belongs to the result. Other threads would lose theirs, so they are left alone.
             with (
@@ -135,16 +141,16 @@ class Plugin:
             ):
                 returned = self._call(search)
         except Stop:
-            return search.outcome()
+            return None
+        except MemoryError:
+            raise
         except (Exception, SystemExit) as error:
             place = traceback.extract_tb(error.__traceback__)
             last = next((frame for frame in reversed(place) if not frame.filename.startswith(_OURS)), None)
             where = f" at {Path(last.filename).name}, line {last.lineno}" if last else ""
             cause = f"raised {type(error).__name__}{where}: {' '.join(str(error).split())[:300]}"
             return self._failure(search, cause, traceback=traceback.format_exc())
-        if fault := _take(search, returned):
-            return self._failure(search, fault)
-        return search.outcome()
+        return self._failure(search, fault) if (fault := _take(search, returned)) else None
 
     def _call(self, search: Search) -> Any:
         if not len(search.coordinates):

@@ -152,9 +152,12 @@ class Search:
 
     def run(self, engine: Callable[[Search], None]) -> Outcome:
         """Let an engine search until it ends or is stopped."""
-        with suppress(Stop):
-            engine(self)
-        return self.outcome()
+
+        def search() -> None:
+            with suppress(Stop):
+                engine(self)
+
+        return self.settings.clock.best_effort(search, self.outcome)
 
     def outcome(self) -> Outcome:
         if (best := self._best_checked()) is None:

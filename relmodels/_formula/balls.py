@@ -1,19 +1,21 @@
-"""Encloses a formula and its second derivative in `log q`, between ends that are rounded outward in ball arithmetic.
+"""Encloses a formula and its first two derivatives, between ends that are rounded outward in ball arithmetic.
 
-The problem reader has shown that each formula is continuous inside its range. So a denominator keeps there the sign
-that it has at any one inner point, and a tangent stays on one branch. A span's `inner` is its value at such a point.
+An enclosure holds wherever the formula is defined. Where `continuity.py` has shown that it has no pole inside its
+range, a denominator keeps the sign that it has at any one inner point, and a tangent stays on one branch. A span's
+`inner` is its value at such a point, or NaN.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Literal
 
-from flint import arb
+from flint import arb, fmpq
 
-from relmodels._formula.precise import PRECISE, Precise, rational
-from relmodels._formula.tree import Arithmetic, Formula, fold
+from relmodels._formula.precise import Precise, rational
+from relmodels._formula.tree import Arithmetic, Tree, fold, names_in
 
 INF, ZERO = arb.pos_inf(), arb(0)
 _HUGE = arb(10**6)
@@ -46,13 +48,18 @@ class Span:
         corners = [ZERO if a == 0 or b == 0 else a * b for a in (self.low, self.high) for b in (other.low, other.high)]
         return Span(min(map(below, corners)), max(map(above, corners)), self.inner * other.inner)
 
+    @property
+    def keeps_its_sign(self) -> bool:
+        return bool(self.low >= 0 or self.high <= 0)
+
+    def hull(self, other: Span) -> Span:
+        return Span(min(self.low, other.low), max(self.high, other.high), self.inner)
+
     def inverse(self) -> Span:
-        if self.inner < 0 or self.high < 0:
-            return -(-self).inverse()
-        if self.low >= 0 or self.inner > 0:
+        if self.low >= 0 or (self.inner > 0 and self.high > 0):
             low = below(1 / self.high) if self.high > 0 else ZERO
             return Span(low, above(1 / self.low) if self.low > 0 else INF, 1 / self.inner)
-        return Span(-INF, INF, 1 / self.inner)
+        return -(-self).inverse() if self.high <= 0 or self.inner < 0 else Span(-INF, INF, 1 / self.inner)
 
     def squared(self) -> Span:
         return Span(max(self.low, -self.high, ZERO), max(-self.low, self.high), abs(self.inner)).whole_power(2)
@@ -92,11 +99,13 @@ class Span:
         return Span(below(low), above(high), self.inner.sqrt())
 
     def tan(self) -> Span:
-        centre = (self.inner / arb.pi() + 0.5).floor() * arb.pi()
+        centre = ((self.inner if self.inner.is_finite() else self.low) / arb.pi() + 0.5).floor() * arb.pi()
+        if not (self.inner.is_finite() or self.high < centre + arb.pi() / 2):
+            return Span(-INF, INF, self.inner)
         low, high = (end.tan() if abs(end - centre) < arb.pi() / 2 else arb.nan() for end in (self.low, self.high))
         # A span that starts within rounding of the pole above is higher than any value short of that pole.
-        if self.low > centre + 1 and not low.is_finite():
-            low = (centre + arb.pi() / 2 - arb(2) ** -500).tan()
+        if self.low > (near_pole := centre + arb.pi() / 2 - arb(2) ** -500) and not low.is_finite():
+            low = near_pole.tan()
         return Span(below(low), above(high), self.inner.tan())
 
 
@@ -114,6 +123,7 @@ class Jet:
     value: Span
     slope: Span = None  # type: ignore[assignment]
     bend: Span = None  # type: ignore[assignment]
+    exact: fmpq | None = None  # of a stated number
 
     def __neg__(self) -> Jet:
         return self * Jet(-_ONE)
@@ -137,18 +147,44 @@ class Jet:
         return Jet(value, first * self.slope, second * self.slope.squared() + first * self.bend)
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """Values of `q`. `inner` may be given only for a formula that is shown to have no pole between it and them."""
+
+    low: fmpq
+    high: fmpq
+    inner: fmpq | None = None
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    value: Span
+    slope: Span
+    bend: Span
+    nears_a_root: bool  # something under a root may be negative; the derivatives hold only if it is not
+    is_undefined: bool  # throughout
+
+
+def _constant(value: fmpq) -> Jet:
+    return Jet(span(value), exact=value)
+
+
 class _Jets(Arithmetic):
-    def __init__(self, q: Jet, q_min: Precise, q_max: Precise) -> None:
-        self._q, self._q_min, self._q_max = q, arb(q_min), arb(q_max)
+    def __init__(self, q: Jet, stretch: Stretch) -> None:
+        self._q, self._stretch = q, stretch
+        self.nears_a_root = self.is_undefined = False
 
     def number(self, value: Decimal) -> Jet:
-        return Jet(span(rational(value)))
+        return _constant(rational(value))
 
     def pi(self) -> Jet:
-        return Jet(span(PRECISE.pi()))
+        return Jet(span(arb.pi()))
 
     def function(self, name: str, argument: Jet) -> Jet:
-        value: Span = getattr(argument.value, name)()
+        x = argument.value
+        self.nears_a_root |= name == "sqrt" and x.low < 0
+        self.is_undefined |= (name == "sqrt" and x.high < 0) or (name == "log" and x.high <= 0)
+        value: Span = getattr(x, name)()
         if not argument.slope:
             return Jet(value)
         if name == "exp":
@@ -156,10 +192,11 @@ class _Jets(Arithmetic):
         if name == "tan":
             return argument.through(value, first := _ONE + value.squared(), _TWO * value * first)
         if name == "log":
-            return argument.through(value, first := argument.value.inverse(), -first.squared())
+            return argument.through(value, first := x.inverse(), -first.squared())
         return argument.through(value, first := (_TWO * value).inverse(), -(_TWO * first * first.squared()))
 
     def divide(self, numerator: Jet, denominator: Jet) -> Jet:
+        self.is_undefined |= denominator.value.low == 0 == denominator.value.high
         inverse = denominator.value.inverse()
         if not denominator.slope:
             return numerator * Jet(inverse)
@@ -167,32 +204,44 @@ class _Jets(Arithmetic):
 
     def power(self, base: Jet, exponent: Jet) -> Jet:
         x, p = base.value, exponent.value
+        self.nears_a_root |= x.low < 0 and not (p.low == p.high and p.low.is_integer())
+        self.is_undefined |= x.low == 0 == x.high and p.high < 0
         if exponent.slope:
-            varying = self.function("exp", exponent * self.function("log", base))
+            log = base.through(x.log(), first := x.inverse(), -first.squared()) if base.slope else Jet(x.log())
+            varying = self.function("exp", exponent * log)
             return Jet(x.power(p), varying.slope, varying.bend)
         if not base.slope:
             return Jet(x.power(p))
         return base.through(x.power(p), p * x.power(p + -_ONE), p * (p + -_ONE) * x.power(p + -_TWO))
 
     def difference(self, left: Jet, right: Jet) -> Jet:
-        """`r - r_min` and `r_max - r` are not negative, however their ends were rounded."""
-        jet = left - right
-        end, constant = (self._q_min, right) if left is self._q else (self._q_max, left)
-        if (
-            (left is self._q) != (right is self._q)
-            and constant.value.inner.is_finite()
-            and constant.value.inner.overlaps(end)
-        ):
-            jet.value.low = max(jet.value.low, ZERO)
+        """In rationals, so that `r - r_min` and `r_max - r` are exactly zero at their ends."""
+        jet, constant = left - right, right if left is self._q else left
+        if constant.exact is not None:
+            exact = span(self._stretch.low - constant.exact, self._stretch.high - constant.exact, ZERO)
+            exact = exact if left is self._q else -exact
+            jet.value = Span(exact.low, exact.high, jet.value.inner)
         return jet
 
 
-def enclose(formula: Formula, constants: dict[str, Decimal], n: Span, q: Span, with_bend: bool = False) -> Jet:
-    r = _ONE + -q
-    odds = q * r.inverse()
-    values: dict[str, Any] = {name: Jet(span(rational(constants[name]))) for name in formula.names & constants.keys()}
-    jets = Jet(q, q, q), Jet(r, -q, -q), Jet(r.log(), -odds, -(odds * r.inverse()))
-    values |= zip(("q", "r", "log(r)"), jets if with_bend else (Jet(jet.value) for jet in jets), strict=True)
-    arithmetic = _Jets(values["q"], 1 - rational(constants["r_max"]), 1 - rational(constants["r_min"]))
-    jet = fold(formula.in_q, {**values, "n": Jet(n)}, arithmetic)
-    return Jet(jet.value, jet.slope or _NONE, jet.bend or _NONE)
+def enclose(
+    tree: Tree,
+    constants: Mapping[str, Decimal],
+    stretch: Stretch,
+    along: Literal["q", "log q"] | None = None,
+    copies: Span | None = None,
+) -> Enclosure:
+    """Of a tree from `Formula.in_q`, with its derivatives in `along`. A range of `copies` takes the place of `n`."""
+    names = names_in(tree)
+    values = {} if copies is None else {"n": Jet(copies)}
+    for name in names & constants.keys():
+        values[name], values["1-" + name] = _constant(value := rational(constants[name])), _constant(1 - value)
+    inner = arb.nan() if stretch.inner is None else stretch.inner
+    q, r = span(stretch.low, stretch.high, inner), span(1 - stretch.high, 1 - stretch.low, 1 - inner)
+    values["q"] = Jet(q) if along is None else Jet(q, _ONE, _NONE) if along == "q" else Jet(q, q, q)
+    values["r"] = Jet(r) if along is None else Jet(r, -values["q"].slope, -values["q"].bend)
+    arithmetic = _Jets(values["q"], stretch)
+    if "log(r)" in names:
+        values["log(r)"] = arithmetic.function("log", values["r"])
+    jet = fold(tree, values, arithmetic)
+    return Enclosure(jet.value, jet.slope or _NONE, jet.bend or _NONE, arithmetic.nears_a_root, arithmetic.is_undefined)
