@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 import sys
-import threading
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import threading
 
 MEGABYTE = 2**20
+_MOST_ARENAS = -8  # M_ARENA_MAX
 
 
 def resident_bytes() -> int:
@@ -34,7 +39,17 @@ def address_room() -> float:
     return cap - int(psutil.Process().memory_info().vms)
 
 
+def conserve_addresses() -> None:
+    """glibc reserves 64 MB for each thread that allocates, which a cap on addresses cannot spare."""
+    if sys.platform == "linux" and address_cap() < math.inf:
+        import ctypes
+
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).mallopt(_MOST_ARENAS, 1)
+
+
 def start_thread(thread: threading.Thread) -> None:
+    conserve_addresses()
     try:
         thread.start()
     except RuntimeError as error:  # there is no room for its stack

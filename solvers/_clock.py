@@ -170,7 +170,7 @@ class _Watchdog:
 
 def _share_of_cap() -> float:
     """Much of a cap on addresses goes to libraries that are merely mapped, so only its last part counts as pressure."""
-    return 1 - address_room() / min(address_cap(), 400 * MEGABYTE)
+    return 1 - address_room() / (0.2 * address_cap())
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from relmodels._design import read_design
 from relmodels._errors import InputError, located, unknown
 from relmodels._evaluation import Checked, check
 from relmodels._files.text import PathLike, check_writable
-from relmodels._memory import address_cap
+from relmodels._memory import MEGABYTE, address_cap
 from relmodels._numbers import complement, exact, whole
 from relmodels._result import Result, Status
 from relmodels._system import System, as_system
@@ -236,9 +236,8 @@ def _why_stopped(clock: Clock, is_impatient: bool) -> str:
     if clock.interrupted:
         return "Interrupted."
     if clock.is_out_of_memory:
-        if address_cap() < math.inf:
-            return "Out of memory; raise the limit of ulimit -v, or --memory-limit."
-        return f"Stopped at the memory limit of {clock.memory_limit:g} MB; --memory-limit raises it."
+        cap = f", and ulimit -v allows {address_cap() / MEGABYTE:.0f} MB" * (address_cap() < math.inf)
+        return f"Stopped for lack of memory: --memory-limit is {clock.memory_limit:g} MB{cap}."
     if is_impatient:
         return f"auto stopped after {clock.time_limit:g} s; give --time-limit to search longer."
     return "Stopped at the time limit."

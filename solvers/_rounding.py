@@ -13,8 +13,8 @@ from relmodels._decisions import decisions_of
 from relmodels._design import Design
 from relmodels._evaluation import Checked, check
 from relmodels._numbers import Array, exact
+from relmodels._streams import silenced
 from relmodels._system import System
-from relmodels.solvers._native import silenced
 from relmodels.solvers._repair import repair
 
 # 0.9 is a round number that someone chose, and not a rounded one.

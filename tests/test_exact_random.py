@@ -1,5 +1,6 @@
 """Seeded random problems against a brute force, at the end of the search and at every one of its nodes."""
 
+import dataclasses
 import gzip
 import itertools
 import json
@@ -94,15 +95,15 @@ def test_no_bound_at_any_node_excludes_a_feasible_design(first):
 
 
 def test_the_audit_notices_lines_that_ignore_curvature(monkeypatch):
-    from relmodels.solvers._exact.pieces import Pieces
+    from relmodels.solvers._exact.uses import Uses
 
-    honest = Pieces._uses
+    honest = Uses.along
 
     def chords_alone(*arguments):
-        ends, floor, drop = honest(*arguments)
-        return ends, floor, 0 * drop
+        bounds = honest(*arguments)
+        return dataclasses.replace(bounds, drop=0 * bounds.drop)
 
-    monkeypatch.setattr(Pieces, "_uses", chords_alone)
+    monkeypatch.setattr(Uses, "along", chords_alone)
     with pytest.raises(AssertionError):
         for seed in range(100, 160):
             audit(Case(seed))

@@ -7,9 +7,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from relmodels import __version__
+from relmodels._cli.process import out_of_memory, run_process
 from relmodels._errors import InputError, InputWarning, unknown
 
 _COMMANDS = {
@@ -27,6 +29,11 @@ _COMMANDS = {
 }
 
 
+def console() -> int:
+    """`main`, for a process that does nothing else."""
+    return run_process(main)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices here are small, and a pool of threads costs more to start than it saves.
@@ -38,12 +45,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
             args = _parser(words[0] if words else "--help").parse_args(words or ["--help"])
-            status = int(args.run(args))
-            sys.stdout.flush()
+            with _json_alone() if getattr(args, "json", False) else nullcontext():
+                status = int(args.run(args))
+                sys.stdout.flush()
             return status
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        return out_of_memory()
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
@@ -53,6 +63,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
+def _json_alone() -> AbstractContextManager[None]:
+    """Whatever native code or a plug-in's child process prints goes to standard error."""
+    from relmodels._streams import diverted
+
+    return diverted(1, "stdout", to=2)
+
+
 def _parser(wanted: str) -> argparse.ArgumentParser:
     if wanted not in _COMMANDS and not wanted.startswith("-"):
         raise unknown("command", wanted, _COMMANDS)
@@ -60,7 +77,7 @@ def _parser(wanted: str) -> argparse.ArgumentParser:
         prog="relmodels",
         description="Reliability design optimisation: the best design, with a bound that proves it.",
         epilog="Try: relmodels solve bridge. Exit status: 0 a design was found or the check holds; "
-        "1 infeasible, nothing found, or the check fails; 2 bad input.",
+        "1 infeasible, nothing found, or the check fails; 2 bad input; 3 out of memory.",
     )
     parser.add_argument("--version", action="version", version=f"relmodels {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from oxidd.bdd import BDDManager
 
 from relmodels import _ceilings
-from relmodels._memory import MEGABYTE, address_room, start_thread
+from relmodels._memory import MEGABYTE, address_room, conserve_addresses, start_thread
 
 T = TypeVar("T")
 
@@ -33,6 +33,7 @@ def nodes_that_fit(managers: int, cache: int) -> int:
 def new_manager(capacity: int, cache: int) -> BDDManager:
     # Its one worker stays idle, and would otherwise reserve a gigabyte of stack.
     os.environ.setdefault("OXIDD_STACK_SIZE", str(2 * MEGABYTE))
+    conserve_addresses()
     return BDDManager(capacity, cache, 1)
 
 

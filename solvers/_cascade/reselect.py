@@ -10,12 +10,12 @@ from relmodels._batch import Batch
 from relmodels._numbers import Array
 from relmodels._picks import batch_of_picks
 from relmodels._pyomo.units import log_q_range
+from relmodels._streams import silenced
 from relmodels.solvers._cascade.plan import Plan
 from relmodels.solvers._cascade.points import Point, design_at
 from relmodels.solvers._cascade.structure import Key
 from relmodels.solvers._cascade.subproblem import Subproblem
 from relmodels.solvers._clock import Clock
-from relmodels.solvers._native import silenced
 
 # Where a continuous unit is tried: across its range, and in `log q` on either side of where it is.
 _ACROSS, _NEAR = np.linspace(0, 1, 21), np.array([-0.4, -0.2, -0.07, 0.0, 0.07, 0.2, 0.4])

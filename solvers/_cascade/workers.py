@@ -71,9 +71,10 @@ class Workers:
             if name not in self.local:
                 self.local[name] = Subproblem(ElementModel(self._elements[name], self._has_tolerances))
             return self.local[name].solve(request, self._clock)
-        except (InputError, MemoryError):
+        except InputError:
             raise
         except Exception as error:
+            self._clock.is_out_of_memory |= isinstance(error, MemoryError)
             raise Stopped(f"The subproblem of {name} failed ({type(error).__name__}: {error}).") from error
 
     def _solve_away(self, requests: dict[str, Request]) -> dict[str, Reply]:

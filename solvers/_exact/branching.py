@@ -11,6 +11,8 @@ from relmodels.solvers._exact.pieces import Pieces
 from relmodels.solvers._exact.pricing import Priced
 from relmodels.solvers._exact.relaxation import Relaxation
 
+_MOST_SPLITS = 128
+
 
 class Blend:
     """A relaxed solution by *run*: the pieces of one option in one slot."""
@@ -75,6 +77,7 @@ class Plan:
             fair_share = boxes.from_boxes(0.1 * need / max(1, pieces.is_continuous.sum()))
             self.split = errors + lost > np.maximum(fair_share, 0.3 * priced.reduced.min(axis=0))
             self.split = (self.split | is_infinite[2:].any(axis=0)) & pieces.can_split[boxes.pieces]
+            self._halve_the_crowded(need)
             error = boxes.per_slot(np.add, errors * blend.weights.sum(axis=0)).sum(axis=1, keepdims=True)
         refines = boxes.per_slot(np.logical_or, self.split).max(axis=1, keepdims=True)
         self.score[refines & (self.score < np.minimum(error, 0.3 * need[:, None]) + 0.02 * need[:, None])] = 0
@@ -120,13 +123,29 @@ class Plan:
             lost += term * is_infinite[side]
         return lost
 
-    def _make_progress(self, refines: Array, need: Array) -> None:
-        """Where the prices point nowhere, split the pieces at the solution and halve the largest slot."""
+    def _halve_the_crowded(self, need: Array) -> None:
+        """Splitting so many pieces of one slot, round after round, would fill the memory with a single box."""
         boxes = self._boxes
+        if (is_crowded := boxes.per_slot(np.add, self.split, dtype=int) > _MOST_SPLITS).any():
+            self.split &= ~boxes.from_slots(is_crowded)
+            self._offer(is_crowded * (self.score.max(axis=1) + need + 1e-300)[:, None], self._first_half(boxes))
+
+    @staticmethod
+    def _first_half(boxes: Boxes) -> Array:
+        return np.arange(len(boxes.pieces)) < boxes.from_slots(
+            boxes.starts.reshape(boxes.sizes.shape) + boxes.sizes // 2
+        )
+
+    def _make_progress(self, refines: Array, need: Array) -> None:
+        """Where the prices point nowhere, halve a unit's options, or else split at the solution and halve a curve."""
+        boxes, blend = self._boxes, self._blend
         is_stuck = ~refines & (self.score.max(axis=1) <= 1e-3 * need)
         if is_stuck.any():
-            heavy = self._blend.rounded(boxes)[1][is_stuck].ravel()
+            # Options go first: a choice among them that rounding alone allows shows only once it stands by itself.
+            has_options = is_stuck & (blend.runs.sizes > 1).any(axis=1) & (self._pieces.end_count == 2)
+            self.score[has_options] = 0
+            self._offer(has_options[:, None] * blend.runs.sizes, self._first_half(blend.runs)[blend.run_of])
+            heavy = blend.rounded(boxes)[1][is_stuck & ~has_options].ravel()
             self.split[heavy] = self._pieces.can_split[boxes.pieces[heavy]]
-            middle = boxes.starts.reshape(boxes.sizes.shape) + boxes.sizes // 2
             is_unscored = (self.score.max(axis=1) <= 0) & is_stuck
-            self._offer(is_unscored[:, None] * boxes.sizes, np.arange(len(boxes.pieces)) < boxes.from_slots(middle))
+            self._offer(is_unscored[:, None] * boxes.sizes, self._first_half(boxes))

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog, milp
 
 from relmodels._numbers import Array
+from relmodels._streams import silenced
 from relmodels.solvers._exact.boxes import Boxes
 from relmodels.solvers._exact.incumbent import Incumbent
 from relmodels.solvers._exact.lemma import Lemma
@@ -19,7 +20,6 @@ from relmodels.solvers._exact.record import Record
 from relmodels.solvers._exact.relaxation import Relaxation
 from relmodels.solvers._exact.study import Shape, Study, shapes_of, study
 from relmodels.solvers._method import Settings
-from relmodels.solvers._native import silenced
 
 _MOST_ROUNDS = 20
 _SIGHTS_KEPT = 25  # for each group, in each round

@@ -137,6 +137,7 @@ class Pieces:
         is_sloped = (drop < height) & (height < _LARGEST) & (width < np.inf)
         lines = np.where(is_sloped[:, None], true_ends - drop[:, None] * (1 + 1e-9), floor[:, None])
         error = np.where(is_sloped, drop, np.where(np.isnan(height), np.inf, height)) * is_curve
+        error[1:3] *= floor[1:3] < HOPELESS  # no finer piece would get a higher term
         error[0] += np.where(is_sloped[0], sag_y, 0.0)
         s_line = np.where(width < np.inf, s, s[1])
         logs = np.array([lines[0], s_line])

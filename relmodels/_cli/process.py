@@ -1,0 +1,100 @@
+"""The life of the command's process: it ends promptly, and says so plainly if it runs out of memory."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from relmodels._memory import MEGABYTE, address_cap, start_thread
+
+OUT_OF_MEMORY = 3
+_LITTLE_ROOM = 150 * MEGABYTE  # the largest library takes about this much to load
+_HEARTBEAT, _SECONDS_OF_SILENCE = b"\xff", 5.0
+_SIGNAL_ON_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
+
+
+def out_of_memory() -> int:
+    cap = address_cap()
+    remedy = f"ulimit -v allows {cap / MEGABYTE:.0f} MB, so raise that" if cap < math.inf else "raise --memory-limit"
+    print(f"error: out of memory; {remedy}, or state a smaller problem", file=sys.stderr)
+    return OUT_OF_MEMORY
+
+
+def run_process(command: Callable[[], int]) -> int:
+    status = _supervised(command) if sys.platform == "linux" and address_cap() < math.inf else command()
+    native = sys.modules.get("relmodels.solvers._native")
+    if native and native.is_any_left_running():
+        _flush()
+        os._exit(status)
+    return status
+
+
+def _supervised(command: Callable[[], int]) -> int:
+    """Native libraries abort, hang or exit with 1 when they reach the cap, so the command runs in a child."""
+    import select
+    import signal
+
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.write(writing, bytes([_as_child(command, writing)]))
+        finally:
+            os._exit(0)
+    os.close(writing)
+    endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    for number in endings:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: os.kill(child, number))
+    status = _HEARTBEAT
+    while status == _HEARTBEAT:
+        if select.select([reading], [], [], _SECONDS_OF_SILENCE)[0]:
+            status = os.read(reading, 1)
+        elif _room_of(child) < _LITTLE_ROOM:  # OpenBLAS asks for its buffers again and again
+            os.kill(child, signal.SIGKILL)
+    ending = -os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    return 128 + ending if ending in endings else status[0] if status else out_of_memory()
+
+
+def _room_of(process: int) -> float:
+    with open(f"/proc/{process}/statm") as sizes:
+        return address_cap() - int(sizes.read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def _beat(pipe: int) -> None:
+    while os.write(pipe, _HEARTBEAT):
+        time.sleep(_SECONDS_OF_SILENCE / 10)
+
+
+def _as_child(command: Callable[[], int], pipe: int) -> int:
+    import ctypes
+    import signal
+    import threading
+    import traceback
+
+    from relmodels._streams import diverted
+
+    os.setpgid(0, 0)  # so that Ctrl-C comes once, through the parent
+    ctypes.CDLL(None).prctl(_SIGNAL_ON_PARENTS_DEATH, signal.SIGKILL)
+    with diverted(2, "stderr"):
+        try:
+            start_thread(threading.Thread(target=_beat, args=(pipe,), daemon=True))
+            return command()
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except BaseException:
+            if _room_of(os.getpid()) < _LITTLE_ROOM or "failed to map" in traceback.format_exc():
+                return out_of_memory()
+            traceback.print_exc()
+            return 1
+        finally:
+            _flush()
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
