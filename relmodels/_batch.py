@@ -27,6 +27,7 @@ _SWEEP_DOUBLES = 4_000_000
 _CACHE_DOUBLES = 15_000
 _FEWEST_DESIGNS = 512
 _IMAGINARY_STEP = 1e-40
+_FAINT_RELIABILITY = 1e-3
 _LOWEST = np.finfo(float).min
 
 
@@ -88,6 +89,9 @@ class Evaluator:
             )
             for (resource, formula), rows in users.items()
         ]
+        # One minus `q` would lose the digits of these units' reliabilities.
+        faint = [index for index, unit in enumerate(units) if unit.r_min < _FAINT_RELIABILITY and not unit.law]
+        self._faint = [index for index in faint if units[index].parts or units[index].r_min == units[index].r_max]
         self._catalogues = {index: _Catalogue(unit) for index, unit in enumerate(units) if unit.parts}
 
     def _columns(self, formula: Formula, rows: list[int]) -> dict[str, Array]:
@@ -193,6 +197,12 @@ class Evaluator:
 
     def _copy_probabilities(self, batch: Batch) -> tuple[Array, Array]:
         r, q = 1 - batch.q if batch.r is None else batch.r, batch.q
+        for index in self._faint if batch.r is None else ():
+            parts = self._catalogues.get(index)
+            stated = (
+                parts.r[batch.counts[index].argmax(axis=0)] if parts else self.system.units[index].constants["r_min"]
+            )
+            r[index] = np.where(np.abs(r[index] - stated) < 1e-15, stated, r[index])
         if self._laws:
             r, q = r.copy(), q.copy()
             for index, law in self._laws:

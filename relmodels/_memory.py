@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    import threading
 
 MEGABYTE = 2**20
 _MOST_ARENAS = -8  # M_ARENA_MAX
 
 
-def resident_bytes() -> int:
+def resident_bytes(process: int | None = None) -> int:
+    """Of this process, or of another, which may just have ended."""
     import psutil
 
-    return int(psutil.Process().memory_info().rss)
+    with suppress(psutil.Error):
+        return int(psutil.Process(process).memory_info().rss)
+    return 0
 
 
 def address_cap() -> float:
@@ -46,11 +45,3 @@ def conserve_addresses() -> None:
 
         with suppress(AttributeError):  # another C library
             ctypes.CDLL(None).mallopt(_MOST_ARENAS, 1)
-
-
-def start_thread(thread: threading.Thread) -> None:
-    conserve_addresses()
-    try:
-        thread.start()
-    except RuntimeError as error:  # there is no room for its stack
-        raise MemoryError from error

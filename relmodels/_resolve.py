@@ -232,7 +232,7 @@ def _set_catalogue(
             if amount is None and (resource in problem.limits or resource == problem.minimize):
                 raise _lacks(part, resource, place)
             amounts[resource] = exact(amount or 0)
-    for resource in [*problem.limits, problem.minimize or ""]:
+    for resource in filter(None, [*problem.limits, problem.minimize]):
         if resource not in uses and resource not in per_copy[0] and _is_used(resource, problem):
             raise _lacks(parts[0], resource, place)
     resolved.parts = tuple(

@@ -6,7 +6,6 @@ limit, as Ctrl-C would, and `best_effort` turns that into the best answer so far
 
 from __future__ import annotations
 
-import ctypes
 import math
 import signal
 import sys
@@ -17,7 +16,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from relmodels._memory import MEGABYTE, address_cap, address_room, resident_bytes, start_thread
+from relmodels._memory import MEGABYTE, address_cap, address_room, resident_bytes
+from relmodels._threads import raise_in_thread, start_thread
 
 T = TypeVar("T")
 
@@ -45,6 +45,7 @@ class Clock:
     interrupted: bool = False
     is_out_of_memory: bool = False
     _memory_share: float = 0.0
+    _child: int | None = None
     _outer: Clock | None = None
     _watchdog: _Watchdog | None = None
 
@@ -99,6 +100,15 @@ class Clock:
         return self.best_effort(lambda: done.append(work()), lambda: done[0] if done else None)
 
     @contextmanager
+    def counting_memory_of(self, child: int) -> Iterator[None]:
+        """A forked child holds what this process does, and whatever it adds."""
+        self._whole._child = child
+        try:
+            yield
+        finally:
+            self._whole._child = None
+
+    @contextmanager
     def enforced(self) -> Iterator[None]:
         """Runs the watchdog. The first Ctrl-C runs the clock out, and a second one interrupts as usual."""
         self._watchdog = watchdog = _Watchdog(self)
@@ -124,12 +134,12 @@ class _Watchdog:
     def start(self) -> None:
         # The solve may itself run during an import. The `__enter__` that calls this is about to end.
         self._delicate_outside = self._delicate_frames() - 1
-        start_thread(threading.Thread(target=self._watch, daemon=True))
+        start_thread(self._watch, daemon=True)
 
     def expose(self, is_exposed: bool, afresh: bool = False) -> None:
         with self._lock:
             if self._has_struck:  # it may not have landed yet
-                self._raise(None)
+                raise_in_thread(self._thread, None)
             self.is_exposed, self._has_struck = is_exposed, False
             if afresh:
                 self._patient_since = time.perf_counter()
@@ -139,7 +149,7 @@ class _Watchdog:
         while not self.dismissed.wait(_SECONDS_BETWEEN_LOOKS):
             with suppress(MemoryError, ImportError, OSError):
                 foreign = max(resident_bytes() - _OWN_BYTES, 0) if foreign is None else foreign
-                held = (resident_bytes() - foreign) / (clock.memory_limit * MEGABYTE)
+                held = (resident_bytes(clock._child) - foreign) / (clock.memory_limit * MEGABYTE)
                 clock._memory_share = held if address_cap() == math.inf else max(held, _share_of_cap())
             clock.is_out_of_memory |= clock._memory_share > _FULL
             if clock.expired:
@@ -154,10 +164,7 @@ class _Watchdog:
         with self._lock:
             if self.is_exposed and self._delicate_frames() <= self._delicate_outside:
                 self._has_struck, self._patient_since = True, time.perf_counter()
-                self._raise(Overdue)
-
-    def _raise(self, kind: type[Overdue] | None) -> None:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self._thread), kind and ctypes.py_object(kind))
+                raise_in_thread(self._thread, Overdue)
 
     def _delicate_frames(self) -> int:
         """Imports and clean-ups under way. One that is left half done would fail the next solve too."""

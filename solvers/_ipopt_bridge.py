@@ -5,7 +5,8 @@ Pyomo's own route to cyipopt needs a compiled library that pip does not ship.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import mmap
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 from relmodels._numbers import Array
 from relmodels._pyomo.program import Box, Program
 from relmodels.solvers._clock import Clock
+from relmodels.solvers._forked import CAN_FORK, run_forked
 
 _DEFAULTS = {
     "print_level": 0,
@@ -29,6 +31,8 @@ _DEFAULTS = {
 }
 _CONVERGED = (0, 1, 6)  # solved; solved to the acceptable level; a feasible point of a square problem
 _LARGEST_SLOPE = 1e100
+# From this many derivatives on, one factorisation can outlast a time limit, and nothing interrupts it.
+_MANY_ENTRIES = 30_000
 
 
 @dataclass(frozen=True)
@@ -65,38 +69,55 @@ class IpoptBridge:
         self, start: Array, box: Box, clock: Clock | None = None, options: Mapping[str, Any] | None = None
     ) -> LocalSolution:
         """The same on arrays, leaving the model alone."""
-        x, is_free = np.clip(start, box.lower, box.upper), box.lower < box.upper
-        callbacks = _Callbacks(self.program, is_free, clock or Clock())
-        multipliers, at_bounds = np.zeros(len(box.row_lower)), np.zeros(len(x))
+        x, clock, tape = np.clip(start, box.lower, box.upper), clock or Clock(), self.program.tape
         if (box.lower > box.upper).any() or (box.row_lower > box.row_upper).any():
             return LocalSolution(
-                x, np.inf, np.inf, False, "A lower bound is above its upper bound.", 0, multipliers, at_bounds
+                x, np.inf, np.inf, False, "A lower bound is above its upper bound.", 0, *_no_prices(box)
             )
-        status, message = 0, "Every variable is fixed."
-        if is_free.any():
-            rows = callbacks.rows
-            problem = cyipopt.Problem(
-                len(x), len(rows), callbacks, box.lower, box.upper, box.row_lower[rows], box.row_upper[rows]
-            )
-            for key, value in {**_DEFAULTS, **(options or {})}.items():
-                problem.add_option(key, value)
-            with np.errstate(all="ignore"):
-                x, info = problem.solve(x)
-                at_bounds = info["mult_x_U"] - info["mult_x_L"]
+        if (box.lower == box.upper).all() or clock.expired:
+            return self._at(x, box, not clock.expired, "Stopped." if clock.expired else "Every variable is fixed.")
+        if len(tape.rows) + len(tape.hessian_structure[0]) < _MANY_ENTRIES or not CAN_FORK:
+            return self._run(x, box, options or {}, lambda: clock.expired, x.copy())
+        latest = np.frombuffer(mmap.mmap(-1, x.nbytes))  # shared with the child
+        latest[:] = x
+        found = run_forked(lambda must_stop: self._run(x, box, options or {}, must_stop, latest), clock)
+        return found or self._at(latest.copy(), box, False, "Stopped.")
+
+    def _run(
+        self, x: Array, box: Box, options: Mapping[str, Any], must_stop: Callable[[], bool], latest: Array
+    ) -> LocalSolution:
+        callbacks = _Callbacks(self.program, box.lower < box.upper, must_stop, latest)
+        rows = callbacks.rows
+        problem = cyipopt.Problem(
+            len(x), len(rows), callbacks, box.lower, box.upper, box.row_lower[rows], box.row_upper[rows]
+        )
+        for key, value in {**_DEFAULTS, **options}.items():
+            problem.add_option(key, value)
+        with np.errstate(all="ignore"):
+            x, info = problem.solve(x)
             problem.close()
-            status, message, multipliers[rows] = info["status"], info["status_msg"].decode(), info["mult_g"]
+            found = self._at(x, box, info["status"] in _CONVERGED, info["status_msg"].decode(), callbacks.iterations)
+            found.multipliers[rows], found.bound_multipliers[:] = info["mult_g"], info["mult_x_U"] - info["mult_x_L"]
+        return found
+
+    def _at(self, x: Array, box: Box, is_final: bool, message: str, iterations: int = 0) -> LocalSolution:
         objective, excess = self.program.excesses(x, box)
         violation = float(excess.max(initial=0.0)) if np.isfinite(objective) else np.inf
-        converged = status in _CONVERGED and violation < 1e-6
-        return LocalSolution(x, objective, violation, converged, message, callbacks.iterations, multipliers, at_bounds)
+        return LocalSolution(
+            x, objective, violation, is_final and violation < 1e-6, message, iterations, *_no_prices(box)
+        )
+
+
+def _no_prices(box: Box) -> tuple[Array, Array]:
+    return np.zeros(len(box.row_lower)), np.zeros(len(box.lower))
 
 
 class _Callbacks:
     """Constraints on fixed variables alone are left out, since Ipopt takes them for a singular system."""
 
-    def __init__(self, program: Program, is_free: Array, clock: Clock) -> None:
+    def __init__(self, program: Program, is_free: Array, must_stop: Callable[[], bool], latest: Array) -> None:
         self._tape = tape = program.tape
-        self._clock = clock
+        self._must_stop, self._latest = must_stop, latest
         is_live = np.bincount(tape.rows, is_free[tape.columns], len(program.outputs)) > 0
         is_live[0] = False
         self._outputs = np.flatnonzero(is_live)
@@ -120,6 +141,7 @@ class _Callbacks:
 
     def gradient(self, x: Array) -> Array:
         self._at(x)
+        self._latest[:] = x  # Ipopt asks for a gradient only at a point that it has accepted
         gradient = np.zeros(len(x))
         gradient[self._tape.columns[self._in_objective]] = _finite(self._tape.jacobian()[self._in_objective])
         return gradient
@@ -141,7 +163,7 @@ class _Callbacks:
 
     def intermediate(self, mode: int, iteration: int, *_: object) -> bool:
         self.iterations = iteration
-        return not self._clock.expired
+        return not self._must_stop()
 
 
 def _finite(slopes: Array) -> Array:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from weakref import WeakSet
 
-from relmodels._memory import start_thread
 from relmodels._streams import silenced
+from relmodels._threads import leave_behind, start_thread
 from relmodels.solvers._method import Settings
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 _LOOKS_AFTER_A_STOP = 5
-_left_running: WeakSet[threading.Thread] = WeakSet()
 
 
 def run_watched(
@@ -34,7 +32,7 @@ def run_watched(
             done.set()
 
     with silenced():
-        start_thread(thread := threading.Thread(target=work, daemon=True))
+        thread = start_thread(work)
         try:
             looks_left = _LOOKS_AFTER_A_STOP
             while looks_left and not done.wait(_SECONDS_BETWEEN_LOOKS):
@@ -45,12 +43,7 @@ def run_watched(
         finally:
             if not done.is_set():
                 stop()
-                _left_running.add(thread)
+                leave_behind(thread)
     if errors:
         raise errors[0]
     return bool(looks_left)
-
-
-def is_any_left_running() -> bool:
-    """Then the process must end without running native libraries' destructors under it."""
-    return any(thread.is_alive() for thread in _left_running)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,13 @@ _POINTS = 3
 _NEARLY_CLOSED, _STALLED_NODES = 1e-4, 2000
 # SCIP keeps the argument of a logarithm, a root or a reciprocal 1e-9 from zero, and loses digits well before that.
 _SMALLEST_ARGUMENT, _LARGEST_VALUE = 1e-7, 1e12
-_PARAMETERS = {
+_PARAMETERS: dict[str, bool | float | str] = {
     "numerics/feastol": 1e-8,
     "propagating/obbt/freq": -1,  # it narrows bounds on the word of a single LP, and has cut off optima
     "constraints/nonlinear/tightenlpfeastol": False,  # or the LP solver is asked for more than it can give
     "heuristics/rens/freq": -1,  # it solves the same hard problem again, for a design that we already have
     "misc/catchctrlc": False,
+    "nlpi/ipopt/optfile": str(Path(__file__).with_name("_scip_ipopt.opt")),
 }
 
 

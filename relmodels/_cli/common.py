@@ -32,6 +32,12 @@ def add_effort(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def time_left(args: argparse.Namespace) -> float | None:
+    """The time limit, less what the command has taken to start, but by no more than a quarter."""
+    limit: float | None = args.time_limit
+    return limit and limit - min(time.perf_counter() - args.started, max(limit, 0) / 4)
+
+
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--option", action="append", default=[], metavar="KEY=VALUE", help="a parameter of the method")
 

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
         block=args.block,
         points=args.points,
         gap=args.gap,
-        time_limit=args.time_limit,
+        time_limit=common.time_left(args),
         progress=common.Progress(),
     )
     common.emit(front, args, (lambda _: csv_text(front.rows()).replace("\r\n", "\n").rstrip()) if args.csv else str)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -35,6 +36,7 @@ def console() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    started = argparse.Namespace(started=time.perf_counter())
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices here are small, and a pool of threads costs more to start than it saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -44,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
-            args = _parser(words[0] if words else "--help").parse_args(words or ["--help"])
+            args = _parser(words[0] if words else "--help").parse_args(words or ["--help"], started)
             with _json_alone() if getattr(args, "json", False) else nullcontext():
                 status = int(args.run(args))
                 sys.stdout.flush()

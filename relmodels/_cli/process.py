@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import sys
@@ -9,12 +10,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from relmodels._memory import MEGABYTE, address_cap, start_thread
+from relmodels._memory import MEGABYTE, address_cap
 
 OUT_OF_MEMORY = 3
 _LITTLE_ROOM = 150 * MEGABYTE  # the largest library takes about this much to load
 _HEARTBEAT, _SECONDS_OF_SILENCE = b"\xff", 5.0
-_SIGNAL_ON_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 
 
 def out_of_memory() -> int:
@@ -26,10 +26,11 @@ def out_of_memory() -> int:
 
 def run_process(command: Callable[[], int]) -> int:
     status = _supervised(command) if sys.platform == "linux" and address_cap() < math.inf else command()
-    native = sys.modules.get("relmodels.solvers._native")
-    if native and native.is_any_left_running():
+    threads = sys.modules.get("relmodels._threads")
+    if threads and threads.is_any_left_behind():  # Python would wait for it
         _flush()
         os._exit(status)
+    gc.freeze()  # collecting a large model only to exit takes up to a second
     return status
 
 
@@ -70,18 +71,16 @@ def _beat(pipe: int) -> None:
 
 
 def _as_child(command: Callable[[], int], pipe: int) -> int:
-    import ctypes
-    import signal
-    import threading
     import traceback
 
     from relmodels._streams import diverted
+    from relmodels._threads import end_with_parent, start_thread
 
     os.setpgid(0, 0)  # so that Ctrl-C comes once, through the parent
-    ctypes.CDLL(None).prctl(_SIGNAL_ON_PARENTS_DEATH, signal.SIGKILL)
+    end_with_parent()
     with diverted(2, "stderr"):
         try:
-            start_thread(threading.Thread(target=_beat, args=(pipe,), daemon=True))
+            start_thread(lambda: _beat(pipe), daemon=True)
             return command()
         except SystemExit as stop:
             return int(stop.code or 0)

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
         args.method,
         start=args.start,
         gap=args.gap,
-        time_limit=args.time_limit,
+        time_limit=common.time_left(args),
         memory_limit=args.memory_limit,
         seed=args.seed,
         options=common.options_of(args),

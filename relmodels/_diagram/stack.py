@@ -10,7 +10,8 @@ from typing import TypeVar
 from oxidd.bdd import BDDManager
 
 from relmodels import _ceilings
-from relmodels._memory import MEGABYTE, address_room, conserve_addresses, start_thread
+from relmodels._memory import MEGABYTE, address_room, conserve_addresses
+from relmodels._threads import leave_behind, raise_in_thread, start_thread
 
 T = TypeVar("T")
 
@@ -53,10 +54,14 @@ def with_stack_for(levels: int, work: Callable[[], T]) -> T:
 
     usual = threading.stack_size((8 + levels * _BYTES_PER_LEVEL // MEGABYTE) * MEGABYTE)
     try:
-        # As a daemon, it does not hold up a process that was interrupted.
-        start_thread(threading.Thread(target=run, daemon=True))
+        thread = start_thread(run)
     finally:
         threading.stack_size(usual)
-    while not outcome.done():  # in short waits, which a time limit can break off
-        wait([outcome], 0.05)
+    try:
+        while not outcome.done():  # in short waits, which a time limit can break off
+            wait([outcome], 0.05)
+    except BaseException:
+        raise_in_thread(thread.ident, SystemExit)
+        leave_behind(thread)
+        raise
     return outcome.result()

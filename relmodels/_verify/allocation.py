@@ -13,7 +13,7 @@ from relmodels._formula.precise import rational
 from relmodels._system import System
 from relmodels._verify.bounds import Plane, by_floors, multipliers_of
 from relmodels._verify.boxes import Box, Numbering, Test, branches, without
-from relmodels._verify.failure import ProofFailure, entries, expect, indices, real
+from relmodels._verify.failure import ProofFailure, WeakBound, entries, expect, indices, real
 from relmodels._verify.lemma import Lemma
 from relmodels._verify.options import options_of
 from relmodels._verify.pieces import MergedPiece, Piece
@@ -31,7 +31,7 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
         try:
             replay.apply(expect(step, dict, "steps"))
         except ProofFailure as failure:
-            raise ProofFailure(f"step {number}, on box {step['box']}: {failure}") from None
+            raise type(failure)(f"step {number}, on box {step['box']}: {failure}") from None
     if replay.boxes:
         raise ProofFailure(f"cover: box {min(replay.boxes)} is never closed, so part of the design space is unproved")
 
@@ -106,7 +106,7 @@ class _Replay:
         else:
             may_go = self._test(box, lemma, step)
             if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
-                raise ProofFailure("its bound does not rule out a better design")
+                raise WeakBound("its bound does not rule out a better design")
 
     def _test(self, box: Box, lemma: Lemma | None, step: dict[str, Any]) -> Test:
         if "point" in step:

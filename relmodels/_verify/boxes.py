@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
-from relmodels._verify.failure import ProofFailure, entries, expect, indices, real
+from relmodels._verify.failure import ProofFailure, WeakBound, entries, expect, indices, real
 from relmodels._verify.pieces import Piece
 
 Box = list[dict[int, Any]]  # for each unit, its pieces by number
@@ -70,7 +70,7 @@ def without(box: Box, step: dict[str, Any], may_go: Test) -> Box:
     for unit, slot in enumerate(box):
         for number in sorted(numbers & slot.keys()):
             if not may_go(unit, slot[number]):
-                raise ProofFailure(f"piece {number} is discarded, but may hold a better design")
+                raise WeakBound(f"piece {number} is discarded, but may hold a better design")
     left = [{number: piece for number, piece in slot.items() if number not in numbers} for slot in box]
     if not all(left) or sum(map(len, left)) + len(numbers) != sum(map(len, box)):
         raise ProofFailure("it discards a piece that the box lacks, or a unit's last piece")

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING
 from typing import Any
 
-from flint import arb, ctx
+from flint import arb, ctx, fmpq
 
 from relmodels._decisions import decisions_of, design_of, range_faults
 from relmodels._design import read_design
@@ -21,7 +21,7 @@ from relmodels._precise import PreciseDesign, unit_probabilities
 from relmodels._system import ProblemLike, System, as_system
 from relmodels._verify.allocation import check_allocation
 from relmodels._verify.assignment import check_assignment
-from relmodels._verify.failure import ProofFailure, expect, real
+from relmodels._verify.failure import ProofFailure, WeakBound, expect, real
 from relmodels._verify.rows import LARGEST_USE
 from relmodels._verify.structure import FAILED, WORKING, Structure
 
@@ -72,7 +72,7 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
         raise ProofFailure("kind: the proof is for another kind of problem")
     structure = Structure(system, [expect(item, str, "order") for item in expect(proof.get("order"), list, "order")])
     bound, gap, statement = None, None, "no design meets every limit and target."
-    bits = _bits_for(system)
+    bits = _BOUND_BITS
     if proof["claim"] == "optimal":
         bound, allowed = real(proof.get("bound"), "bound"), real(proof.get("gap"), "gap")
         with ctx.workprec(FINEST_BITS):
@@ -91,20 +91,19 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
         if side == 0 and system.minimize:
             # With no gap there is no room for rounding, so the bound is shown to within a tie.
             bound, bits = bound - TIE.fmpq(), FINEST_BITS
-    with ctx.workprec(bits):
-        (check_assignment if system.assign else check_allocation)(system, structure, proof, bound)
+    _check_bound(system, structure, proof, bound, bits)
     return Verification(True, statement, proof["claim"], gap)
 
 
-def _bits_for(system: System) -> int:
-    """Any precision is sound. A good proof may need enough to tell the problem's finest decimals apart."""
-    numbers = [*system.limits.values(), *(end for one in system.targets.values() for end in (one.least, one.most))]
-    for unit in system.units:
-        numbers += [*unit.exact_constants.values(), unit.switch]
-        numbers += [number for part in unit.parts for number in (part.reliability, *part.uses.values())]
-    numbers += [x for formula in {one for unit in system.units for one in unit.uses.values()} for x in formula.numbers]
-    places = max(number.adjusted() for number in numbers) - min(int(number.as_tuple().exponent) for number in numbers)
-    return max(_BOUND_BITS, 256 + 4 * places)
+def _check_bound(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None, bits: int) -> None:
+    """Any precision is sound. A step that fails may need more, to tell a difference in the 300th digit."""
+    try:
+        with ctx.workprec(bits):
+            (check_assignment if system.assign else check_allocation)(system, structure, proof, bound)
+    except WeakBound:
+        if bits > _BOUND_BITS:
+            raise
+        _check_bound(system, structure, proof, bound, 4 * bits)
 
 
 def _loss_if_feasible(system: System, structure: Structure, stated: dict[str, Any]) -> Precise:

@@ -1,4 +1,4 @@
-"""The two ways in which a proof is turned down."""
+"""The ways in which a proof is turned down."""
 
 from __future__ import annotations
 
@@ -12,6 +12,10 @@ from relmodels._errors import InputError, brief
 
 class ProofFailure(Exception):
     """The proof is well formed, but a step of it does not hold."""
+
+
+class WeakBound(ProofFailure):
+    """A bound falls short of what a step needs, at the precision that it was worked out to."""
 
 
 def expect(value: Any, kind: type, place: str) -> Any:

@@ -74,7 +74,8 @@ class _States:
 def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
     """The floors of a slot's terms as [row, piece], raised so that none is negative, and each row's offset."""
     floors = list(zip(*([line[2] for line in piece.terms] for piece in slot.values()), strict=True))
-    offsets = [min(*row, ZERO) for row in floors]
+    # Twice as far as need be, so that terms which tie to a share of their size still do once raised.
+    offsets = [below(2 * min(*row, ZERO)) for row in floors]
     if not all(offset.is_finite() for offset in offsets):
         raise ProofFailure("a stage needs terms that are bounded below")
     raised = [

@@ -13,6 +13,7 @@ from relmodels._numbers import Array
 from relmodels._precise import unit_probabilities
 from relmodels._system import System
 from relmodels.solvers._exact.boxes import Boxes
+from relmodels.solvers._exact.merging import Merge
 from relmodels.solvers._exact.pieces import Pieces
 from relmodels.solvers._exact.pricing import floor_totals
 from relmodels.solvers._exact.relaxation import TINY, Relaxation
@@ -23,8 +24,10 @@ _MOST_NODES = 2_000  # of a diagram that is worth summing in balls for one box
 
 
 class CloseCalls:
-    def __init__(self, system: System, relaxation: Relaxation, pieces: Pieces) -> None:
-        self._system, self._relaxation, self._pieces = system, relaxation, pieces
+    def __init__(self, system: System, relaxation: Relaxation, pieces: Pieces, merges: list[Merge]) -> None:
+        self._system, self._relaxation, self._pieces, self._merges = system, relaxation, pieces, merges
+        # A merged piece stands for all that tie with it to rounding, so it takes a search without merges to close one.
+        self.needs_no_merges = False
         self._rounding = 10 * (BLUR + pieces.slack)
         self._least_use, self._chances = cache(self._least_use_afresh), cache(self._chances_afresh)
 
@@ -39,8 +42,19 @@ class CloseCalls:
             for index, box in np.argwhere(is_near & np.isfinite(caps) & np.isfinite(totals)).tolist():
                 if not is_closed[box]:
                     own = boxes.take(np.array([box]))
-                    is_closed[box] = self._passes_its_cap(index, np.split(own.pieces, own.starts[1:]), cutoff)
-        return is_closed
+                    slots = self._unmerged(np.split(own.pieces, own.starts[1:]), index)
+                    is_closed[box] = self._passes_its_cap(index, slots, cutoff)
+        self.needs_no_merges |= bool(self._merges and is_closed.any())
+        return is_closed & (not self._merges)
+
+    def _unmerged(self, slots: list[Array], index: int) -> list[Array]:
+        """With the options of each merge's least piece in this row."""
+        for merge in self._merges:
+            joint = slots[merge.units[0]]
+            state = joint[self._pieces.floor[index, joint].argmin()] - merge.first
+            for unit, option in zip(merge.units, merge.options[:, state], strict=True):
+                slots[unit] = np.array([option])
+        return slots
 
     def _passes_its_cap(self, index: int, slots: list[Array], cutoff: float) -> bool:
         row = self._pieces.rows[index]
@@ -60,7 +74,7 @@ class CloseCalls:
     def _least_use_afresh(self, index: int, piece: int) -> arb:
         pieces, floor = self._pieces, arb(float(self._pieces.floor[index, piece]))
         column = pieces.resources.index(pieces.rows[index].resource or "")
-        if pieces.is_merged(piece) or (end := pieces.least_end[column, piece]) == NO_END:
+        if (end := pieces.least_end[column, piece]) == NO_END:
             return floor
         use = arb(pieces.uses.precisely(column, int(pieces.option[piece]), self._reliability(piece, end)))
         use *= len(pieces.options[pieces.unit[piece]].unit.items)
@@ -82,7 +96,7 @@ class CloseCalls:
         root, end = diagram.roots[row.block], int(row.good != WORKING)
         nodes = diagram.below([root])
         units = set(system.evaluator.unit_of_item[diagram.item[nodes]].tolist())
-        if len(nodes) > _MOST_NODES or any(pieces.is_merged(slots[unit][0]) for unit in units):
+        if len(nodes) > _MOST_NODES:
             return False
         if row.block in diagram.incoherent and any(
             len(slots[unit]) > 1 or pieces.is_continuous[unit] for unit in units

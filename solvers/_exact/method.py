@@ -57,7 +57,6 @@ def search(system: System, settings: Settings) -> Outcome:
     options = [one or _any_mix(one) for one in list_options(system)]
     start = settings.start and repair(system, settings.start)
     outcome = Outcome(start.design if start else None)
-    # Merged modules cannot settle a design that breaks a limit by rounding alone, so then the search runs without.
     for merge in (True, False):
         record = ProofRecord() if settings.wants_proof else Record()
         gap = _working_gap(system, settings.gap)
@@ -66,7 +65,7 @@ def search(system: System, settings: Settings) -> Outcome:
         outcome = settings.clock.best_effort(
             partial(tree.run, outcome.design), partial(_outcome, system, settings, tree, outcome)
         )
-        if not (tree.merges and tree.is_abandoned) or settings.clock.expired:
+        if not tree.needs_no_merges or settings.clock.expired:
             break
     return outcome
 

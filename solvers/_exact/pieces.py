@@ -70,9 +70,6 @@ class Pieces:
             self.uses = Uses(self.resources, options)
             self._add_options()
 
-    def is_merged(self, piece: int) -> bool:
-        return bool(self.option[piece] >= self.first_option[-1])
-
     def _add_options(self) -> None:
         unit = np.repeat(np.arange(len(self.options)), np.diff(self.first_option))
         r, q, works, fails = np.full((4, 2, len(unit)), 0.5)

@@ -63,7 +63,7 @@ class Search:
         if (ceilings := Ceilings(system, rows, [unit for merge in self.merges for unit in merge.units])) or self.merges:
             self.relaxation = Relaxation(rows, is_open, ceilings=ceilings)
         self.incumbent = Incumbent(system, self.relaxation, pieces, self.merges, gap)
-        self._close_calls = CloseCalls(system, self.relaxation, pieces)
+        self._close_calls = CloseCalls(system, self.relaxation, pieces, self.merges)
         self.nodes = 0
         self._settings, self.record = settings, record
         self._open = self._root(least_loss(system))
@@ -87,8 +87,10 @@ class Search:
         return Boxes(present, np.bincount(unit[present])[None], np.zeros(1, dtype=int), np.array([bound]))
 
     @property
-    def is_abandoned(self) -> bool:
-        return bool(self._abandoned) and min(self._abandoned) < self.incumbent.cutoff
+    def needs_no_merges(self) -> bool:
+        """Merged modules cannot settle a design that breaks a limit by rounding alone."""
+        is_abandoned = min(self._abandoned, default=math.inf) < self.incumbent.cutoff
+        return bool(self.merges) and not self.is_complete and (is_abandoned or self._close_calls.needs_no_merges)
 
     @property
     def is_complete(self) -> bool:
@@ -194,6 +196,7 @@ class Search:
         is_futile = self.is_pinned and not self.incumbent.design and self.nodes > _NODES_IF_PINNED
         return (
             is_past_doubles
+            or (self._close_calls.needs_no_merges and self.pieces.end_count == 2)
             or is_futile
             or self.pieces.count > _MOST_PIECES
             or (self._settings.clock.expired and self.nodes > 0)
