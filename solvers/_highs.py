@@ -139,9 +139,10 @@ def _problem(modelled: Modelled, question: Question, scale: float) -> Any:
     problem.col_cost_ = np.bincount(columns[in_objective], scale * weights[in_objective], problem.num_col_)
     problem.offset_ = scale * constants[0]
     problem.col_lower_, problem.col_upper_ = np.r_[box.lower, 0], np.r_[box.upper, 1]
-    problem.row_lower_, problem.row_upper_ = (
-        (ends - constants[1:]) * factors[1:] for ends in (box.row_lower, box.row_upper)
-    )
+    # A row's factor also magnifies the rounding of its constant.
+    blur = 1e-14 * np.abs(constants[1:]) * (box.row_lower < box.row_upper)
+    problem.row_lower_ = (box.row_lower - constants[1:] - blur) * factors[1:]
+    problem.row_upper_ = (box.row_upper - constants[1:] + blur) * factors[1:]
     kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
     problem.integrality_ = [kinds[each] for each in [*modelled.program.is_integer.tolist(), True]]
     matrix = problem.a_matrix_

@@ -21,7 +21,7 @@ def is_number(value: Any) -> bool:
 def bounds_of(expression: Any) -> tuple[float, float]:
     try:
         least, most = compute_bounds_on_expr(expression)
-    except (ArithmeticError, ValueError, PyomoException):
+    except (ArithmeticError, ValueError, TypeError, KeyError, PyomoException):  # KeyError: Pyomo cannot bound tanh
         least = most = None
     return -math.inf if least is None else least, math.inf if most is None else most
 

@@ -38,6 +38,7 @@ class LinearPart:
         # Each side of each row as `weights @ x <= room`.
         room = np.r_[np.r_[cutoff, box.row_upper] - self.constants, self.constants - np.r_[-np.inf, box.row_lower]]
         room[~np.tile(self.is_linear, 2)] = np.inf
+        size = np.abs(room) + np.tile(np.abs(self.constants), 2)  # a large constant leaves `room` few digits
         rows = np.r_[self.rows, self.rows + len(self.constants)]
         columns, weights = np.tile(self.columns, 2), np.r_[self.weights, -self.weights]
         with np.errstate(all="ignore"):
@@ -47,7 +48,7 @@ class LinearPart:
                 ends = np.where(weights > 0, lower[columns], upper[columns])
                 terms = np.where(ends == 0, 0.0, weights * ends)
                 spare = room - np.bincount(rows, terms, len(room))
-                slack = _SLACK * (np.abs(room) + np.bincount(rows, np.abs(terms), len(room)))
+                slack = _SLACK * (size + np.bincount(rows, np.abs(terms), len(room)))
                 if (spare + slack < 0).any():
                     return None
                 reach = np.nan_to_num((spare + slack)[rows] / np.abs(weights), nan=np.inf, posinf=np.inf)

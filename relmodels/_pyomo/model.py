@@ -21,7 +21,7 @@ from relmodels._pyomo.designs import load_design
 from relmodels._pyomo.events import Events
 from relmodels._pyomo.formulas import is_number
 from relmodels._pyomo.laws import law_relation
-from relmodels._pyomo.layout import RESOLUTION, Layout
+from relmodels._pyomo.layout import MOST_HAZARD, RESOLUTION, Layout
 from relmodels._pyomo.modules import plan_combinations
 from relmodels._pyomo.units import LEAST_STANDBY_RELIABILITY, UnitTerms, log_q_range, weighted
 from relmodels._system import ProblemLike, System, as_system
@@ -162,6 +162,8 @@ def constraint_targets(model: Any, layout: Layout, blocks: BlockTerms) -> None:
             measure = blocks.measure(block, min(allowed, needed or 1.0))
             lower = measure.level(float(target.most), needed) if target.most < 1 else None
             upper = measure.level(float(target.least), allowed + RESOLUTION) if target.least > 0 else None
+            if measure.scale and 0 < target.least < math.exp(-MOST_HAZARD):
+                upper = measure.scale * -float(target.least.ln())  # capped hazards may add up to more than the cap
             targets[block] = (lower, _as_expression(measure.expression), upper)
     model.target = _constraints(targets)
 

@@ -63,7 +63,7 @@ class Program:
 
     def box(self) -> Box:
         for number, parameter in self._parameters:
-            self.tape.node_values[number] = pyo.value(parameter)
+            self.tape.node_values[number] = _value_or_nan(parameter)
         ends = _ends(_range(variable) for variable in self.variables)
         return Box(*ends, *_ends(self._row_ends))
 
@@ -97,6 +97,16 @@ def active_objective(model: Any) -> Any:
         remedy = "deactivate all but one, as in model.objective.deactivate()" if objectives else "add or activate one"
         raise InputError(f"the model has {len(objectives)} active objectives; {remedy}")
     return objectives[0]
+
+
+def _value_or_nan(parameter: Any) -> float:
+    """A fixed exponent is read as a parameter, and may be undefined."""
+    if not parameter.is_expression_type():
+        return float(pyo.value(parameter))
+    try:
+        return float(parameter())
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
 
 
 def _range(variable: Any) -> tuple[Any, Any]:
