@@ -31,6 +31,11 @@ _OWN_BYTES = 200 * MEGABYTE
 _DELICATE = ("__enter__", "__exit__", "__del__")
 
 
+def left_of(time_limit: float, spent: float) -> float:
+    """A search gets a moment even where reading took all the time."""
+    return max(time_limit - spent, min(time_limit / 2, 0.4))
+
+
 class Overdue(BaseException):
     """Raised by the watchdog. It is no `Exception`, so that the handlers of libraries and plug-ins let it pass."""
 

@@ -19,7 +19,7 @@ from relmodels._memory import MEGABYTE, address_cap
 from relmodels._numbers import complement, exact, whole
 from relmodels._result import Result, Status
 from relmodels._system import System, as_system
-from relmodels.solvers._clock import DEFAULT_MEGABYTES, Clock
+from relmodels.solvers._clock import DEFAULT_MEGABYTES, Clock, left_of
 from relmodels.solvers._method import DEFAULT_GAP, Outcome, Settings, check_effort, checked_megabytes, relative_gap
 from relmodels.solvers._open_copies import search_bounded, with_few_copies
 from relmodels.solvers._registry import find_method
@@ -80,7 +80,7 @@ def solve(
         nonlocal name, is_impatient
         name, engine = _choose(method, with_few_copies(system), settings)
         # Reading and imports are not in `seconds`, but the user waits for them too.
-        clock.time_limit -= min(clock.started - called, clock.time_limit / 2)
+        clock.time_limit = left_of(clock.time_limit, clock.started - called)
         is_impatient = method == "auto" and time_limit is None and proof is None and hasattr(engine, "patience")
         if is_impatient:
             clock.time_limit = engine.patience(system)

@@ -33,9 +33,10 @@ def add_effort(parser: argparse.ArgumentParser) -> None:
 
 
 def time_left(args: argparse.Namespace) -> float | None:
-    """The time limit, less what the command has taken to start, but by no more than a quarter."""
-    limit: float | None = args.time_limit
-    return limit and limit - min(time.perf_counter() - args.started, max(limit, 0) / 4)
+    """The time limit, less what the command has taken to start."""
+    from relmodels.solvers._clock import left_of
+
+    return args.time_limit and left_of(args.time_limit, time.perf_counter() - args.started)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
