@@ -42,7 +42,8 @@ def search_locally(modelled: Modelled, nodes: int, starts: int | None = None) ->
     """From the user's start or else the model's own values; then other whole numbers; then random starts."""
     settings = modelled.settings
     first = modelled.origin if settings.start is None else modelled.point_of(settings.start)
-    if not modelled.polish(first) or settings.start is not None or settings.clock.expired:
+    is_polished = not settings.clock.expired and modelled.polish(first)
+    if not is_polished or settings.start is not None or settings.clock.expired:
         modelled.offer(first)
     if modelled.best is None and settings.start is not None:
         modelled.polish(first := modelled.origin)
