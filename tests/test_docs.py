@@ -2,38 +2,24 @@
 
 import doctest
 import re
-import shlex
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+from manual_support import FENCE, examples, run_examples
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+RELEASED = [examples(page) for page in (ROOT / "tests" / "released" / "manual").iterdir()]
+# Examples that are as they were released run with those.
+CHANGED = [page for page in PAGES if examples(page) not in [[], *RELEASED]]
 
 
-def examples(page):
-    blocks = FENCE.findall(page.read_text("utf-8"))
-    return [block for block in blocks if block[0] in ("python", "console") or block[1]]
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples(page, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
-    for language, title, text in examples(page):
-        if title:
-            Path(title).write_text(text, "utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), namespace)
-        else:
-            for line in re.findall(r"^\$ relmodels (.*)", text.replace("\\\n", " "), re.MULTILINE):
-                command, _, target = line.partition(" > ")
-                run = cli(*shlex.split(command, comments=True))
-                assert run.status == 0, f"{line}\n{run.out}{run.err}"
-                if target:
-                    Path(target.split()[0]).write_text(run.out, "utf-8")
+def test_examples(cli, tmp_path, monkeypatch):
+    for page in CHANGED:
+        (folder := tmp_path / page.stem).mkdir()
+        monkeypatch.chdir(folder)
+        assert run_examples(page, cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
