@@ -16,7 +16,7 @@ from measure import measure, parser, print_table
 import relmodels
 
 SPANS = {"low": (0.01, 0.2), "high": (0.8, 0.99), "mixed": (0.01, 0.99)}
-IMPORTS = ("relmodels.solvers._dispatch", "relmodels.solvers._assignment.exact", "relmodels._diagram.build")
+IMPORTS = ("relmodels.solvers.dispatch", "relmodels.solvers.assignment.exact", "relmodels.structure.diagram.build")
 METHODS = ("bita", "bigls", "biga")
 SAMPLE_BATCHES = 20
 
@@ -51,7 +51,7 @@ def enumeration_seconds(case: Case) -> float:
     """For all n! arrangements, extrapolated from batches of 7! that differ in the last seven positions."""
     import numpy as np
 
-    from relmodels._system import System
+    from relmodels.problem.system import System
 
     problem, n = problem_of(case), case[3]
     diagram, stock = System(problem).diagram, np.array(problem.assign.reliabilities)
@@ -67,7 +67,7 @@ def enumeration_seconds(case: Case) -> float:
 def evaluation_seconds(n: int) -> tuple[int, float]:
     import numpy as np
 
-    from relmodels._system import System
+    from relmodels.problem.system import System
 
     problem = problem_of(("F", True, 3, n, "high"))
     diagram, r = System(problem).diagram, np.array(problem.assign.reliabilities)[:, None]

@@ -11,7 +11,7 @@ from measure import measure, parser, print_table
 import relmodels
 from relmodels import Problem, Result
 
-_IMPORTS = ("relmodels.solvers._cascade.method", "relmodels.solvers._ipopt")
+_IMPORTS = ("relmodels.solvers.cascade.method", "relmodels.solvers.local.ipopt")
 _PARTS = ["forms", "agreement", "growth"]
 _WIDTHS = {100: [10, 10], 1000: [10, 10, 10], 10_000: [10, 10, 10, 10]}
 

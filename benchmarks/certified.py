@@ -58,7 +58,7 @@ def proof_row(name: str, proof: Path) -> list[str]:
     solving = [name, f"{plain.seconds:.3f}", f"{proving.seconds:.3f}", f"{proving.seconds / plain.seconds:.2f}"]
     if not proof.exists():
         return [*solving, "", f"no proof: {proving.value.status}", "", ""]
-    check = measure(verified, name, proof, imports=("relmodels._verify.check",))
+    check = measure(verified, name, proof, imports=("relmodels.proofs.check",))
     verdict = "verified" if check.value else "NOT PROVED"
     return [*solving, f"{proof.stat().st_size / 1000:.1f}", verdict, f"{check.seconds:.2f}", f"{check.megabytes:.0f}"]
 

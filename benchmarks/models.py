@@ -10,7 +10,7 @@ from measure import measure, parser, print_table
 import relmodels
 from relmodels import Problem, Unit
 
-_IMPORTS = ("relmodels.solvers._ipopt", "relmodels.solvers._highs", "relmodels.solvers._dispatch")
+_IMPORTS = ("relmodels.solvers.local.ipopt", "relmodels.solvers.general.highs", "relmodels.solvers.dispatch")
 
 
 def continuous_series(size: int) -> Problem:

@@ -15,7 +15,12 @@ from measure import measure, parser, print_table
 
 import relmodels
 
-IMPORTS = ("relmodels._evaluate", "relmodels._diagram.build", "relmodels._structures.fault_tree", "relmodels._batch")
+IMPORTS = (
+    "relmodels.evaluation.appraisal",
+    "relmodels.structure.diagram.build",
+    "relmodels.files.open_psa.fault_tree",
+    "relmodels.evaluation.evaluator",
+)
 NOT_COHERENT = ("das9601.xml",)
 ONE_EVENT = (
     '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><basic-event name="e"/></define-gate>'
@@ -91,7 +96,7 @@ def solved(name: str) -> tuple[str, float | None]:
 
 def psst_rows() -> Iterator[list[object]]:
     for name in ("psst", "psst-levels"):
-        run = measure(solved, name, imports=("relmodels.solvers._dispatch", "relmodels.solvers._exact.method"))
+        run = measure(solved, name, imports=("relmodels.solvers.dispatch", "relmodels.solvers.exact.method"))
         yield [name, run.value[0], f"{run.value[1]:.4f}", f"{run.seconds:.2f}", f"{run.megabytes:.0f}"]
 
 

@@ -10,9 +10,14 @@ from pathlib import Path
 from measure import measure, parser, print_table
 
 import relmodels
-from relmodels._tables.output import write_csv, write_workbook
+from relmodels.files.tables.output import write_csv, write_workbook
 
-CORE = ("relmodels._evaluate", "relmodels._tables.problem", "relmodels._diagram.build", "relmodels._batch")
+CORE = (
+    "relmodels.evaluation.appraisal",
+    "relmodels.files.tables.problem",
+    "relmodels.structure.diagram.build",
+    "relmodels.evaluation.evaluator",
+)
 
 
 def unit_rows(count: int) -> list[list[object]]:

@@ -1,6 +1,6 @@
 """Reliability design optimisation: the best design, with a bound that proves it.
 
-The names in `__all__` are the public interface. Every module whose name starts with an underscore is private.
+The names in `__all__` are the public interface. The folders are private; docs/architecture.md maps them.
 """
 
 from __future__ import annotations
@@ -17,33 +17,39 @@ if not _os.path.isdir(_os.path.join(__path__[0], "solvers")):
 
 # Names load on first use, so that a command imports only what it needs. __init__.pyi shows them to type checkers.
 _EXPORTS = {
-    "_assign": ("Assign",),
-    "_blocks": ("at_least", "consecutive_fail", "consecutive_work", "cuts", "parallel", "paths", "series"),
-    "_design": ("Design", "UnitDesign"),
-    "_errors": ("InputError", "InputWarning"),
-    "_evaluate": ("Evaluation", "evaluate"),
-    "_problem": ("Problem",),
-    "_result": ("Result",),
-    "_system": ("load",),
-    "_unit": ("Part", "Unit"),
-    "solvers._dispatch": ("solve",),
-    "_pyomo.model": ("build_model",),
-    "_pyomo.export": ("Export", "export"),
-    "solvers._front": ("front",),
-    "solvers._front_answer": ("Front",),
-    "solvers._validate": ("validate",),
-    "solvers._audit": ("Audit", "audit"),
-    "solvers._validation": ("Validation",),
-    "solvers._compare.results": ("Comparison",),
-    "solvers._compare.study": ("compare",),
-    "solvers._heuristic.plugin": ("SearchSpace", "register_method"),
-    "solvers._apportion": ("apportion",),
-    "solvers._apportion_answer": ("Apportionment",),
-    "solvers._cascade.cascade": ("Cascade",),
-    "_verify.check": ("Verification", "verify"),
-    "_tables.starter": ("new",),
-    "_report.page": ("report",),
-    "_report.plots": ("plot",),
+    "api.cascade": ("Cascade",),
+    "api.functions": (
+        "apportion",
+        "audit",
+        "build_model",
+        "compare",
+        "evaluate",
+        "front",
+        "solve",
+        "validate",
+        "verify",
+    ),
+    "base.errors": ("InputError", "InputWarning"),
+    "evaluation.appraisal": ("Evaluation",),
+    "evaluation.result": ("Result",),
+    "files.export": ("Export", "export"),
+    "files.problem": ("load",),
+    "files.starter": ("new",),
+    "problem.assign": ("Assign",),
+    "problem.design": ("Design", "UnitDesign"),
+    "problem.problem": ("Problem",),
+    "proofs.check": ("Verification",),
+    "solvers.heuristic.plugin": ("SearchSpace",),
+    "solvers.registry": ("register_method",),
+    "structure.blocks": ("at_least", "consecutive_fail", "consecutive_work", "cuts", "parallel", "paths", "series"),
+    "studies.apportion.answer": ("Apportionment",),
+    "studies.audit": ("Audit",),
+    "studies.compare.answer": ("Comparison",),
+    "studies.front.answer": ("Front",),
+    "studies.validate.answer": ("Validation",),
+    "units.unit": ("Part", "Unit"),
+    "views.report.page": ("report",),
+    "views.report.plots": ("plot",),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted([*_MODULE_OF, "instances"])

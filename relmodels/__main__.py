@@ -1,4 +1,4 @@
-from relmodels._cli.main import console
+from relmodels.cli.main import console
 
 if __name__ == "__main__":
     raise SystemExit(console())

@@ -1,1 +1,1 @@
-"""How problems are solved. Everything here is private: use `relmodels.solve`."""
+"""The methods. Start at `method.py` for what one is, and `dispatch.py` for how it is run and judged."""

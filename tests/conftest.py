@@ -35,7 +35,7 @@ class Run:
 @pytest.fixture
 def cli(capfd):
     """Runs a command in this process: `cli("solve", "bridge", "--json").json`."""
-    from relmodels._cli.main import main
+    from relmodels.cli.main import main
 
     def run(*words):
         capfd.readouterr()

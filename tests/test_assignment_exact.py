@@ -28,11 +28,11 @@ from assignment_support import (
 
 import relmodels
 from relmodels import Assign, Problem, Unit
-from relmodels._system import System
-from relmodels.solvers._assignment import bounds, exact, futures
-from relmodels.solvers._assignment.symmetry import find_symmetries, followers_of
-from relmodels.solvers._assignment.task import Task
-from relmodels.solvers._clock import Clock
+from relmodels.problem.system import System
+from relmodels.solvers.assignment import bounds, exact, futures
+from relmodels.solvers.assignment.symmetry import find_symmetries, followers_of
+from relmodels.solvers.assignment.task import Task
+from relmodels.solvers.clock import Clock
 
 
 def assert_optimal(result, least):

@@ -19,8 +19,8 @@ from assignment_support import (
 
 import relmodels
 from relmodels import Assign, InputError, Problem
-from relmodels._system import System
-from relmodels.solvers._assignment.chain import Product, chain_of
+from relmodels.problem.system import System
+from relmodels.solvers.assignment.chain import Product, chain_of
 
 METHODS = ["bita", "bigls", "biga"]
 BRIEF = {"bita": {}, "bigls": {"population": 8, "generations": 3}, "biga": {"population": 8, "generations": 3}}

@@ -23,10 +23,10 @@ from flint import fmpq
 
 import relmodels
 from relmodels import Assign, InputError, Problem, Unit
-from relmodels._system import System
-from relmodels._verify.assignment import check_assignment
-from relmodels._verify.failure import ProofFailure
-from relmodels._verify.structure import Structure
+from relmodels.problem.system import System
+from relmodels.proofs.assignment import check_assignment
+from relmodels.proofs.failure import ProofFailure
+from relmodels.proofs.structure import Structure
 
 
 @pytest.fixture

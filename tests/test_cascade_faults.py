@@ -5,7 +5,7 @@ from cascade_support import cascade, two_pairs
 
 import relmodels
 from relmodels import Problem, Unit
-from relmodels.solvers._cascade import subproblem, workers
+from relmodels.solvers.cascade import subproblem, workers
 
 
 def test_a_target_out_of_reach_names_the_subsystem_and_its_best(cli, tmp_path):

@@ -13,7 +13,7 @@ from heuristics_support import METTAS, TESTS, pair, random_search, without_times
 
 import relmodels
 from relmodels import InputError
-from relmodels.solvers._compare.summaries import holm, improvement
+from relmodels.studies.compare.summaries import holm, improvement
 
 STUDY = {"problems": ["mettas-4", pair()], "methods": ["pso", "aco", lambda space: random_search(space)]}
 STUDY |= {"seeds": 3, "evaluations": 600}
@@ -149,7 +149,7 @@ def test_an_edited_plugin_is_run_afresh(tmp_path):
 
 
 def test_the_sample_checkpoint_opens(tmp_path):
-    from relmodels.solvers._compare.checkpoint import Checkpoint
+    from relmodels.files.checkpoint import Checkpoint
 
     path = shutil.copy(TESTS / "samples/checkpoint.jsonl", tmp_path)
     with open(path) as file:

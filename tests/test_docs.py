@@ -33,7 +33,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-@pytest.mark.parametrize("module", ["_problem", "_unit"])
+@pytest.mark.parametrize("module", ["problem.problem", "units.unit", "api.functions", "api.cascade"])
 def test_docstrings(module):
     outcome = doctest.testmod(import_module(f"relmodels.{module}"))
     assert outcome.attempted and not outcome.failed

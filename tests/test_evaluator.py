@@ -9,14 +9,15 @@ from exact_support import Case
 
 import relmodels
 from relmodels import Part, Problem, Unit
-from relmodels._design import read_design
-from relmodels._system import as_system
+from relmodels.evaluation.evaluator import evaluator_of
+from relmodels.files.design import read_design
+from relmodels.files.problem import as_system
 
 
 def both_evaluators(expression, units, design=None):
     """Reliability and unreliability by the precise check, then by the batched evaluator."""
     problem = Problem(blocks={"system": expression}, units=units)
-    evaluation, evaluator = relmodels.evaluate(problem, design), as_system(problem).evaluator
+    evaluation, evaluator = relmodels.evaluate(problem, design), evaluator_of(as_system(problem))
     values = evaluator.evaluate(evaluator.batch_of([evaluation.design]))
     block = evaluation.blocks["system"]
     return [block.reliability, block.unreliability, values.reliability["system"][0], values.unreliability["system"][0]]
@@ -78,7 +79,7 @@ def test_importance_is_the_derivative_even_at_twelve_nines():
 @pytest.mark.parametrize("seed", range(25))
 def test_batches_and_gradients_agree_with_state_enumeration(seed):
     case, random = Case(seed), np.random.default_rng(seed)
-    evaluator = as_system(case.problem()).evaluator
+    evaluator = evaluator_of(as_system(case.problem()))
     inner = [[one for one in kind.options(9) if kind.parts or kind.low < one[0] < kind.high] for kind in case.kinds]
     options = [[own[index] for index in random.integers(len(own), size=6)] for own in inner]
 

@@ -163,7 +163,7 @@ def test_ctrl_c_returns_the_best_so_far():
 
 def test_the_command_loads_no_heavy_library(tmp_path):
     script = (
-        "import sys; from relmodels._cli.main import main; main(['solve', 'bridge', '--json']);"
+        "import sys; from relmodels.cli.main import main; main(['solve', 'bridge', '--json']);"
         "sys.exit(str({'pyomo', 'scipy', 'pandas', 'matplotlib'} & sys.modules.keys() or '') or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)

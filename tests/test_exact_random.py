@@ -11,11 +11,11 @@ import pytest
 from exact_support import Case, ModulesCase
 
 import relmodels
-from relmodels._options import list_options
-from relmodels._system import as_system
-from relmodels.solvers._exact.record import Record
-from relmodels.solvers._exact.search import Search
-from relmodels.solvers._method import Settings
+from relmodels.files.problem import as_system
+from relmodels.problem.listing import list_options
+from relmodels.solvers.exact.proof_log import Record
+from relmodels.solvers.exact.search import Search
+from relmodels.solvers.method import Settings
 
 CASES = [(seed, False) for seed in range(40)] + [(seed, True) for seed in range(60)]
 
@@ -52,7 +52,7 @@ class Auditor(Record):
         for unit, own in enumerate(pieces.options):
             decisions = map(own.decision, pieces.option[drawn[unit]] - pieces.first_option[unit])
             pairs = zip(r[unit], decisions, strict=True)
-            options.append([(x, one.copies, one.standby, one.counts) for x, one in pairs])
+            options.append([(x, one.copies, one.law, one.counts) for x, one in pairs])
         loss = self.case.losses(self.case.figures(options))
         is_discarded = ~keep[places].all(axis=1)
         rounding = 1e-14
@@ -68,7 +68,7 @@ def audit_lines(case, pieces, rng):
         unit, along, (low, high) = pieces.unit[piece], rng.random(), pieces.q[:, piece]
         option = pieces.options[unit].decision(pieces.option[piece] - pieces.first_option[unit])
         q = low ** (1 - along) * high**along if low else high * along
-        fails, cost, _ = case.kinds[unit].figures(1 - q, option.copies, option.standby, option.counts)
+        fails, cost, _ = case.kinds[unit].figures(1 - q, option.copies, option.law, option.counts)
         with np.errstate(all="ignore"):
             line = pieces.ends[:, :, piece] @ [1 - along, along]
         if q > 1e-6:  # the brute force works in r, and loses digits past this
@@ -95,7 +95,7 @@ def test_no_bound_at_any_node_excludes_a_feasible_design(first):
 
 
 def test_the_audit_notices_lines_that_ignore_curvature(monkeypatch):
-    from relmodels.solvers._exact.uses import Uses
+    from relmodels.solvers.exact.uses import Uses
 
     honest = Uses.along
 
@@ -113,7 +113,7 @@ def test_the_audit_notices_lines_that_ignore_curvature(monkeypatch):
 def test_modules_studied_one_by_one(seed, tmp_path, monkeypatch):
     case, path = ModulesCase(seed), tmp_path / "proof"
     plain = relmodels.solve(case.problem(), "exact")
-    monkeypatch.setattr("relmodels.solvers._exact.search._NODES_BEFORE_STUDY", 9)
+    monkeypatch.setattr("relmodels.solvers.exact.search._NODES_BEFORE_STUDY", 9)
     result = relmodels.solve(case.problem(), "exact", proof=path)
     assert result.status == plain.status == "optimal"
     assert case.loss_of(result.design) == pytest.approx(case.loss_of(plain.design), rel=1e-6)

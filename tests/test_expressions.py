@@ -10,7 +10,7 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 
 import relmodels
-from relmodels._pyomo.program import Program
+from relmodels.models.compiled.program import Program
 
 
 def small():

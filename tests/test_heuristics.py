@@ -6,13 +6,15 @@ import pytest
 from heuristics_support import CLASSICS, ENGINES, METTAS, PARTS, TESTS, in_series, pair
 
 import relmodels
-from relmodels import InputError, Problem, Unit, _ceilings
-from relmodels._system import as_system
-from relmodels.solvers._heuristic import aco
-from relmodels.solvers._heuristic.colony import Colony
-from relmodels.solvers._heuristic.coordinates import Coordinates
-from relmodels.solvers._heuristic.search import Scores, Search
-from relmodels.solvers._method import Settings
+from relmodels import InputError, Problem, Unit
+from relmodels.base import size_limits
+from relmodels.evaluation.evaluator import evaluator_of
+from relmodels.files.problem import as_system
+from relmodels.solvers.heuristic import aco
+from relmodels.solvers.heuristic.colony import Colony
+from relmodels.solvers.heuristic.coordinates import Coordinates
+from relmodels.solvers.heuristic.search import Scores, Search
+from relmodels.solvers.method import Settings
 
 SHORT = {"evaluations": 4000}
 
@@ -230,7 +232,7 @@ def test_both_colonies_come_near_the_optimum_of_psst():
 def test_a_point_survives_the_trip_through_its_design(kind):
     coordinates = Coordinates(system := as_system(KINDS[kind][0]))
     points = coordinates.random(np.random.default_rng(0), 10)
-    losses = system.evaluator.loss(system.evaluator.evaluate(coordinates.batch(points)))
+    losses = evaluator_of(system).loss(evaluator_of(system).evaluate(coordinates.batch(points)))
     for point, loss in zip(points[np.isfinite(losses)], losses[np.isfinite(losses)], strict=True):
         design = coordinates.design(point)
         evaluation = relmodels.evaluate(system.problem, design)
@@ -241,7 +243,7 @@ def test_a_point_survives_the_trip_through_its_design(kind):
 
 
 def test_a_catalogue_with_too_many_mixes_is_searched_by_counts(monkeypatch):
-    monkeypatch.setattr(_ceilings, "MIXES", 2)
+    monkeypatch.setattr(size_limits, "MIXES", 2)
     system = as_system(KINDS["two of three"][0])
     assert [one.name for one in Coordinates(system).all] == ["a.count.A", "a.count.B", "a.count.C"]
     assert relmodels.solve(system, "pso", options=SHORT).objective == pytest.approx(0.972)
@@ -252,6 +254,6 @@ def test_a_large_batch_equals_the_bridge_formula():
     points = coordinates.random(np.random.default_rng(0), 10_001)
     a, b, c, d, e = (1 - (1 - points[:, ::2]) ** points[:, 1::2]).T
     expected = e * (a + c - a * c) * (b + d - b * d) + (1 - e) * (a * b + c * d - a * b * c * d)
-    values = system.evaluator.evaluate(coordinates.batch(points))
+    values = evaluator_of(system).evaluate(coordinates.batch(points))
     assert np.abs(values.reliability["system"] - expected).max() < 1e-14
     assert (values.uses["volume"] == points[:, 1::2] ** 2 @ [1, 2, 3, 4, 2]).all()

@@ -6,7 +6,7 @@ from heuristics_support import METTAS, pair, random_search
 
 import relmodels
 from relmodels import InputError
-from relmodels.solvers import _registry
+from relmodels.solvers import registry
 
 PLUGIN_FILE = """
 def sample(space, draws=100):
@@ -118,7 +118,7 @@ def test_a_faulty_plugin_fails_with_a_message(optimiser, cause):
 
 
 def test_a_registered_name_works_in_solve_and_in_worker_processes(monkeypatch, cli):
-    monkeypatch.setattr(_registry, "_REGISTERED", {})
+    monkeypatch.setattr(registry, "_REGISTERED", {})
     relmodels.register_method("mine", lambda space, draws=50: random_search(space, draws))
     assert cli("solve", "mettas-4", "--method", "mine", "--option", "draws=70", "--json").json["evaluations"] == 70
     assert relmodels.compare(pair(), "mine", seeds=2, workers=2).summaries[0].feasible == 1

@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from relmodels import InputError
-from relmodels._pyomo.program import Program
-from relmodels.solvers._clock import Clock
-from relmodels.solvers._ipopt_bridge import IpoptBridge
+from relmodels.models.compiled.program import Program
+from relmodels.solvers.clock import Clock
+from relmodels.solvers.local.ipopt_bridge import IpoptBridge
 
 
 def hock_schittkowski_71():

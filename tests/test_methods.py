@@ -11,8 +11,8 @@ from models_support import brute_force, loss_of, random_problem
 
 import relmodels
 from relmodels import InputError, Part, Problem, Unit
-from relmodels.solvers import _highs, _scip
-from relmodels.solvers._global import Answer
+from relmodels.solvers.general import highs, scip
+from relmodels.solvers.general.search import Answer
 
 PROBLEMS = Path(__file__).parent / "problems"
 LOCAL, GLOBAL = ("ipopt", "sqp"), ("scip", "highs")
@@ -198,7 +198,7 @@ def test_a_block_that_a_failure_repairs(method, tmp_path):
     assert loss_of(relmodels.solve(tmp_path / "p.toml", method)) == pytest.approx(0.7 * 0.2 + 0.3 * 0.8)
 
 
-@pytest.mark.parametrize(("module", "name"), [(_scip, "exact budget"), (_scip, "mettas-2"), (_highs, "mixed parts")])
+@pytest.mark.parametrize(("module", "name"), [(scip, "exact budget"), (scip, "mettas-2"), (highs, "mixed parts")])
 def test_a_bound_that_a_checked_design_contradicts_is_dropped(monkeypatch, module, name):
     problem, least, _ = BANK[name]
     start = relmodels.solve(problem, "sqp")
@@ -249,8 +249,8 @@ def test_ctrl_c_returns_the_best_so_far(method):
 
 
 def test_what_c_code_prints_stays_out_of_the_json(cli, monkeypatch):
-    run = _highs.highspy.Highs.run
-    monkeypatch.setattr(_highs.highspy.Highs, "run", lambda self: (os.write(1, b"noise"), run(self)))
+    run = highs.highspy.Highs.run
+    monkeypatch.setattr(highs.highspy.Highs, "run", lambda self: (os.write(1, b"noise"), run(self)))
     done = cli("solve", PROBLEMS / "exact-budget.toml", "--method", "highs", "--json")
     assert (done.status, done.json["status"]) == (0, "optimal")
 

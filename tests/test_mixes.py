@@ -7,8 +7,8 @@ import pytest
 from exact_support import Kind
 
 from relmodels import Part, Problem, Unit
-from relmodels._options import list_options
-from relmodels._system import as_system
+from relmodels.files.problem import as_system
+from relmodels.problem.listing import list_options
 
 
 @pytest.mark.parametrize(("required", "seed"), list(itertools.product([1, 2, 3], range(8))))

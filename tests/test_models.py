@@ -16,7 +16,7 @@ from models_support import brute_force, loss_of, random_problem
 
 import relmodels
 from relmodels import InputError, Part, Problem, Unit
-from relmodels._pyomo.designs import load_design
+from relmodels.models.designs import load_design
 
 BUDGET = Path(__file__).parent / "problems" / "exact-budget.toml"
 ON_MODELS = ("ipopt", "scip")

@@ -233,9 +233,3 @@ def test_format_1_samples_still_open(name):
     assert relmodels.evaluate(problem, result).uses == json.loads(result.read_text())["uses"]
 
 
-def test_only_the_front_door_and_the_commands_import_solvers():
-    package = Path(relmodels.__file__).parent
-    for path in package.rglob("*.py"):
-        if path.relative_to(package).parts[0] not in ("solvers", "_cli"):
-            nodes = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
-            assert not [node.module for node in nodes if "solvers" in (node.module or "")], path

@@ -15,9 +15,9 @@ from tables_support import SAMPLES
 
 import relmodels
 from relmodels import InputError, Problem, Unit
-from relmodels._report.diagram import BlockDiagram
-from relmodels._report.labels import Labels
-from relmodels._system import System
+from relmodels.problem.system import System
+from relmodels.views.report.diagram import BlockDiagram
+from relmodels.views.report.labels import Labels
 
 STARTER = SAMPLES / "problem.xlsx"
 NAMES = ["<b>pump</b>", "=1+1", "$\\frac$", "</svg><script>", "{{ 7 * 7 }}", "_hidden"]

@@ -9,10 +9,12 @@ import pytest
 from flint import arb, ctx
 
 import relmodels
-from relmodels import Problem, Unit, _ranges, _redundancy
-from relmodels._formula.intervals import INTERVALS, point
-from relmodels._system import as_system
-from relmodels.solvers._exact.pieces import slack_for
+from relmodels import Problem, Unit
+from relmodels.files.problem import as_system
+from relmodels.formulas.intervals import INTERVALS, point
+from relmodels.formulas.tails import binomial_tails
+from relmodels.problem import ranges
+from relmodels.solvers.exact.pieces import slack_for
 
 TINY = [5e-324, 3e-310, 1e-200, 7e-162, 0.3, 1e200]
 
@@ -40,7 +42,7 @@ def test_the_allowance_for_rounding_grows_with_the_copies(copies, required, r):
     unit = Unit(float(r), copies=copies, required=required)
     slack = slack_for(as_system(Problem(maximize="s", blocks={"s": "a"}, units={"a": unit})))
     chances = np.array([float(r)]), np.array([float(1 - Fraction(r))])
-    fails = _redundancy.active(*chances, np.array([float(copies)]), np.array([required]))[1][0]
+    fails = binomial_tails(*chances, np.array([float(copies)]), np.array([required]))[1][0]
     with ctx.workprec(200):
         true = sum(math.comb(copies, j) * arb(r) ** j * (1 - arb(r)) ** (copies - j) for j in range(required))
         assert abs(arb(float(fails)) / true - 1) < slack
@@ -54,7 +56,7 @@ def test_the_checker_finds_a_pole_that_the_reader_let_through(monkeypatch, tmp_p
     class Blind:
         pole = None
 
-    monkeypatch.setattr(_ranges, "continuity", lambda *_, **__: Blind)
+    monkeypatch.setattr(ranges, "continuity", lambda *_, **__: Blind)
     assert relmodels.solve(problem(0.99e-11), proof=tmp_path / "proof").objective == pytest.approx(20, rel=1e-5)
     verification = relmodels.verify(problem(0.99e-11), tmp_path / "proof")
     assert not verification.holds and "undefined" in verification.statement

@@ -7,7 +7,7 @@ from structures_support import chance_of_failure, minimal_cuts, quietly_evaluate
 
 import relmodels
 from relmodels import InputError, Problem
-from relmodels._system import System
+from relmodels.problem.system import System
 
 
 def random_block(rng, names, depth):
@@ -78,7 +78,7 @@ def test_a_block_that_cannot_fail_has_undefined_ratios(cli, tmp_path):
 
 
 def test_too_many_cut_sets_are_refused(monkeypatch):
-    monkeypatch.setattr("relmodels._structures.cut_sets.MOST_CUT_SETS", 1000)
+    monkeypatch.setattr("relmodels.evaluation.cut_sets.MOST_CUT_SETS", 1000)
     problem = Problem(blocks={"system": "at_least(30, u1..u60)"}, units=units_of({f"u{i}": 0.1 for i in range(1, 61)}))
     assert relmodels.evaluate(problem, cut_sets=30).cut_sets == ()
     with pytest.raises(InputError, match="ask for a lower order"):
@@ -88,8 +88,8 @@ def test_too_many_cut_sets_are_refused(monkeypatch):
 @pytest.mark.filterwarnings("ignore::relmodels.InputWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_the_path_for_large_diagrams_gives_a_reduced_diagram_of_the_same_function(seed, monkeypatch):
-    monkeypatch.setattr("relmodels._diagram.build._as_stated", lambda circuit: None)
-    monkeypatch.setattr("relmodels._diagram.extract._EXPORT_NODES", 0)
+    monkeypatch.setattr("relmodels.structure.diagram.build._as_stated", lambda circuit: None)
+    monkeypatch.setattr("relmodels.structure.diagram.extract._EXPORT_NODES", 0)
     problem, works, _ = random_problem(seed, count=40)
     diagram = System(problem).diagram
     failed = np.random.default_rng(seed).random((40, 200)) < 0.4
@@ -104,7 +104,7 @@ def test_the_path_for_large_diagrams_gives_a_reduced_diagram_of_the_same_functio
 @pytest.mark.parametrize("is_raced", [False, True])
 def test_path_sets_are_reordered_without_changing_their_meaning(is_raced, monkeypatch):
     if is_raced:
-        monkeypatch.setattr("relmodels._diagram.build._as_stated", lambda circuit: None)
+        monkeypatch.setattr("relmodels.structure.diagram.build._as_stated", lambda circuit: None)
     rng = random.Random(0)
     for _ in range(30):
         q = random_unreliabilities(rng, "abcdefgh")
@@ -129,7 +129,7 @@ def test_a_poor_stated_order_is_replaced():
 
 
 def test_a_diagram_past_the_node_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("relmodels._ceilings.DIAGRAM_NODES", 20_000)
+    monkeypatch.setattr("relmodels.base.size_limits.DIAGRAM_NODES", 20_000)
     rng = random.Random(0)
     names = [f"u{i}" for i in range(90)]
     block = relmodels.cuts(*(rng.sample(names, 4) for _ in range(300)))

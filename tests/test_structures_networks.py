@@ -116,7 +116,7 @@ def test_a_sink_out_of_reach_is_a_warning():
 
 
 def test_a_dense_network_is_refused(monkeypatch):
-    monkeypatch.setattr("relmodels._structures.frontier._MOST_STATES", 2000)
+    monkeypatch.setattr("relmodels.structure.frontier._MOST_STATES", 2000)
     with pytest.raises(InputError, match=r"networks.net: .*too densely meshed"):
         reliability_of([[a, b, f"e{a}_{b}"] for a, b in itertools.combinations(range(20), 2)], 0.5)
 

@@ -10,7 +10,7 @@ from tables_support import ROWS, SAMPLES, UNITS, problem_of, saved, text_of, wor
 
 import relmodels
 from relmodels import InputError, InputWarning, Part, Unit
-from relmodels._files.text import replacing
+from relmodels.files.text import replacing
 
 pytestmark = pytest.mark.filterwarnings("error::relmodels.InputWarning")
 

@@ -17,8 +17,8 @@ from tables_support import ROWS, SAMPLES, problem_of, repack, saved, text_of, wo
 
 import relmodels
 from relmodels import InputError, Unit
-from relmodels._numbers import exact
-from relmodels._tables.output import csv_text
+from relmodels.base.numbers import exact
+from relmodels.files.tables.output import csv_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::relmodels.InputWarning", "error::RuntimeWarning")
 
@@ -247,7 +247,7 @@ CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-from relmodels._cli.main import main
+from relmodels.cli.main import main
 for path in sys.argv[1:]:
     print(main(["evaluate", path]), "<end>", file=sys.stderr)
 """

@@ -1,1 +1,0 @@
-"""The command line: one module for each command, with `arguments(parser)` and `run(args) -> exit status`."""

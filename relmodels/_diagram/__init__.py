@@ -1,1 +1,0 @@
-"""The one binary decision diagram that every structure compiles to."""

@@ -1,1 +1,0 @@
-"""Pyomo models of a problem."""

@@ -1,1 +1,0 @@
-"""GO charts, networks and fault trees, as gates."""

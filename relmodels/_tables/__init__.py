@@ -1,1 +1,0 @@
-"""Spreadsheets and data frames, in and out."""

@@ -1,1 +1,0 @@
-"""The proof checker. It imports nothing from the solvers."""

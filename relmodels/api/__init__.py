@@ -1,0 +1,1 @@
+"""The public functions, which take paths and return answers. Start at `functions.py`."""

@@ -1,0 +1,240 @@
+"""The public functions. Each reads what the user named, and hands it to the layer that does the work."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
+
+from relmodels.base.defaults import DEFAULT_GAP, DEFAULT_MEGABYTES, REFERENCE_SECONDS
+from relmodels.base.errors import located
+from relmodels.base.numbers import whole
+from relmodels.files.design import read_design
+from relmodels.files.problem import ProblemLike, as_system, read_problem
+from relmodels.files.text import PathLike, check_writable
+from relmodels.problem.system import System
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from pandas import DataFrame
+    from pyomo.environ import ConcreteModel
+
+    from relmodels.evaluation.appraisal import Evaluation
+    from relmodels.evaluation.result import Result
+    from relmodels.problem.design import HasDesign
+    from relmodels.proofs.check import Verification
+    from relmodels.solvers.method import Progress
+    from relmodels.solvers.registry import MethodLike
+    from relmodels.studies.apportion.answer import Apportionment
+    from relmodels.studies.audit import Audit
+    from relmodels.studies.compare.answer import Comparison
+    from relmodels.studies.compare.plan import Several
+    from relmodels.studies.front.answer import Front
+    from relmodels.studies.validate.answer import Validation
+
+    DesignLike: TypeAlias = Mapping[str, object] | HasDesign | PathLike | DataFrame
+
+
+def solve(
+    problem: ProblemLike | ConcreteModel,
+    method: MethodLike = "auto",
+    *,
+    start: DesignLike | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    memory_limit: float | None = DEFAULT_MEGABYTES,
+    seed: int = 0,
+    options: Mapping[str, object] | None = None,
+    proof: PathLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best design of a `Problem`, a file, a bundled instance, or a model from `build_model`.
+
+    `start` is a design, a result or a design file. `options` are the method's own parameters. `proof` names a file
+    for `verify` to check. At `time_limit` seconds, near `memory_limit` megabytes, or on Ctrl-C, the best design and
+    bound so far are returned.
+    """
+    from relmodels.solvers import dispatch
+
+    called = time.perf_counter()
+    source = problem if dispatch.is_model(problem) else as_system(problem)
+    write = None
+    if proof is not None:
+        from relmodels.files.proof import write_proof
+
+        check_writable(proof)
+        write = partial(write_proof, proof)
+    return dispatch.solve(
+        source,
+        method,
+        start=None if start is None else read_design(start),
+        gap=gap,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+        seed=seed,
+        options=options,
+        write_proof=write,
+        executor=executor,
+        progress=progress,
+        called=called,
+    )
+
+
+def evaluate(
+    problem: ProblemLike,
+    design: DesignLike | None = None,
+    *,
+    block: str | None = None,
+    cut_sets: int | None = None,
+    mission_time: float | None = None,
+) -> Evaluation:
+    """Evaluate a design: a file, a result, or a mapping. It may be left out where the problem fixes everything.
+
+    Importance is to `block`, by default the whole system, and so are the minimal cut sets of up to `cut_sets` units.
+    `mission_time` takes the place of the problem's.
+    """
+    from relmodels.evaluation import appraisal
+
+    order = None if cut_sets is None else whole(cut_sets, "cut_sets", 1)
+    stated = read_problem(problem)
+    system = System(stated if mission_time is None else stated.replace(mission_time=mission_time), [block or ""])
+    return appraisal.evaluate(system, None if design is None else read_design(design), block, order)
+
+
+def validate(
+    problem: ProblemLike,
+    design: DesignLike,
+    *,
+    claimed: float | str | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = REFERENCE_SECONDS,
+    progress: Progress | None = None,
+) -> Validation:
+    """Judge a design: a file, a result, or a mapping.
+
+    `claimed` takes the place of the design's own claim; give it as text to keep trailing zeros. The problem is solved
+    to `gap` for the bound, for at most `time_limit` seconds: 0 skips that solve, and None lets it finish.
+    """
+    from relmodels.studies.validate import judge
+
+    return judge.validate(as_system(problem), read_design(design), claimed, gap, time_limit, progress)
+
+
+def verify(problem: ProblemLike, proof: PathLike) -> Verification:
+    """Check a proof written by `solve`, trusting none of its numbers and none of the solvers' code."""
+    from relmodels.files.proof import read_proof
+    from relmodels.proofs import check
+
+    system, content = as_system(problem), read_proof(proof)
+    system.check_searchable(open_ended=True)
+    with located(source=str(proof)):
+        return check.verify(system, content)
+
+
+def front(
+    problem: ProblemLike,
+    resource: str | None = None,
+    *,
+    block: str | None = None,
+    points: int = 20,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Front:
+    """The Pareto front of a block's reliability against a resource, up to that resource's limit if it has one.
+
+    Every other limit and target holds. A discrete problem gets its whole front, and a continuous one `points` points.
+    """
+    from relmodels.studies.front import trace
+
+    return trace.front(as_system(problem), resource, block, points, gap, time_limit, progress)
+
+
+def apportion(
+    problem: ProblemLike,
+    method: str | None = None,
+    *,
+    block: str | None = None,
+    target: float | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+) -> Apportionment:
+    """Share a block's target among its subsystems, by one handbook method or by each that has its data.
+
+    The methods are equal, arinc, agree, feasibility and minimum-effort. `target` takes the place of the block's own.
+    If the problem minimises a resource, or has one named cost, each allocation is priced beside the least cost.
+    """
+    from relmodels.studies.apportion import allocate
+
+    return allocate.apportion(read_problem(problem), method, block, target, gap, time_limit)
+
+
+def compare(
+    problems: Several[ProblemLike],
+    methods: Several[MethodLike] | None = None,
+    *,
+    seeds: int | Iterable[int] = 10,
+    evaluations: int | None = None,
+    options: Mapping[str, object] | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    reference_time_limit: float | None = REFERENCE_SECONDS,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run each method on each problem with each seed.
+
+    `problems` and `methods` are each one, a list, or a mapping from a label. Methods default to the heuristics for
+    the first problem. `seeds` is a count or a list. `evaluations` and `time_limit` hold for each run. An entry of
+    `options` goes to every method that has it, or, if it is a mapping, to the method with that label.
+
+    Runs go to `workers` local processes, to any `concurrent.futures.Executor`, or to the Dask `scheduler`. Each is
+    added to `checkpoint` as it ends, and is not run again. On Ctrl-C the finished runs are returned.
+    """
+    from relmodels.files.checkpoint import Checkpoint
+    from relmodels.solvers.parallel.executors import open_executor
+    from relmodels.studies.compare import plan, study
+
+    saved = None if checkpoint is None else partial(Checkpoint, checkpoint)
+    pool = partial(open_executor, executor, workers, scheduler)
+    systems = plan.named_systems(problems, as_system)
+    return study.compare(
+        systems, methods, seeds, evaluations, options, gap, time_limit, reference_time_limit, saved, pool, progress
+    )
+
+
+def audit(
+    problems: str | Iterable[str] = (),
+    *,
+    time_limit: float | None = REFERENCE_SECONDS,
+    progress: Progress | None = None,
+) -> Audit:
+    """Judge the bundled published designs: all, or those for the named instances. `time_limit` is for each bound."""
+    from relmodels.files.problem import published_designs
+    from relmodels.instances import _files as bundled_files
+    from relmodels.studies import audit as study
+
+    # By path, since a user's file of the same name would come before the bundled instance.
+    return study.audit(
+        published_designs(), lambda name: as_system(bundled_files()[name]), problems, time_limit, progress
+    )
+
+
+def build_model(problem: ProblemLike) -> ConcreteModel:
+    """A Pyomo `ConcreteModel` of a `Problem`, a file or a bundled instance, to extend and hand to `solve` or `export`.
+
+    >>> model = build_model("overspeed")
+    >>> model.copies["s1"].bounds
+    (1, 10)
+    """
+    from relmodels.models.model import build
+
+    system = as_system(problem)
+    with located(source=system.problem.source):
+        return build(system, for_user=True)

@@ -1,0 +1,42 @@
+"""Threads that do long native work, and that may have to be left behind when time is up."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from weakref import WeakSet
+
+from relmodels.base.memory import conserve_addresses
+
+_SIGNAL_ON_PARENTS_DEATH, _KILL = 1, 9  # PR_SET_PDEATHSIG, SIGKILL
+_left_behind: WeakSet[threading.Thread] = WeakSet()
+
+
+def start_thread(work: Callable[[], object], daemon: bool = False) -> threading.Thread:
+    """One that runs native code must not be a daemon: Python would end under it, and crash."""
+    conserve_addresses()
+    thread = threading.Thread(target=work, daemon=daemon)
+    try:
+        thread.start()
+    except RuntimeError as error:  # there is no room for its stack
+        raise MemoryError from error
+    return thread
+
+
+def raise_in_thread(ident: int | None, kind: type[BaseException] | None) -> None:
+    """At its next Python instruction. With None, one that has not landed yet is taken back."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident or 0), kind and ctypes.py_object(kind))
+
+
+def end_with_parent() -> None:
+    """For a forked child, on Linux."""
+    ctypes.CDLL(None).prctl(_SIGNAL_ON_PARENTS_DEATH, _KILL)
+
+
+def leave_behind(thread: threading.Thread) -> None:
+    _left_behind.add(thread)
+
+
+def is_any_left_behind() -> bool:
+    return any(thread.is_alive() for thread in _left_behind)

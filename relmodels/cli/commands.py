@@ -1,0 +1,197 @@
+"""The commands. Each names its flags, calls the public function of its name, and returns the exit status."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import relmodels
+from relmodels.base.versions import FORMAT
+from relmodels.cli.flags import FLAGS, Flag, flag, options_by_method, options_of, seconds_for, seeds_of
+from relmodels.cli.output import Progress, check_output, emit
+
+T = TypeVar("T")
+Run = Callable[[Namespace], int]
+
+
+class Command(NamedTuple):
+    summary: str
+    flags: dict[str, Flag]
+    run: Run
+
+
+COMMANDS: dict[str, Command] = {}
+_FILES = "--json", "--output", "--report"
+_METHODS = "auto, exact, highs, scip, ipopt, sqp, pso, mpso, pso-sqp, aco, aco-basic, cascade, bita, bigls, biga"
+
+
+def _command(summary: str, *flags: str | tuple[str, Flag]) -> Callable[[Run], Run]:
+    def add(run: Run) -> Run:
+        pairs = ((one, {}) if isinstance(one, str) else one for one in flags)
+        COMMANDS[run.__name__] = Command(summary, {name: FLAGS.get(name, {}) | own for name, own in pairs}, run)
+        return run
+
+    return add
+
+
+def _call(function: Callable[..., T], args: Namespace, **converted: object) -> T:
+    """With each flag that the function has a keyword for."""
+    from inspect import signature
+
+    check_output(args)
+    given: dict[str, Any] = vars(args) | {"progress": Progress()} | converted
+    return function(**{name: given[name] for name in signature(function).parameters if name in given})
+
+
+def _time_left(args: Namespace) -> float | None:
+    """The time limit, less what the command has taken to start."""
+    from relmodels.solvers.clock import left_of
+
+    return args.time_limit and left_of(args.time_limit, time.perf_counter() - args.started)
+
+
+def _csv(rows: list[list[Any]]) -> str:
+    from relmodels.files.tables.output import csv_text
+
+    return csv_text(rows)
+
+
+@_command(
+    "find the best design, with a bound that proves it",
+    "problem",
+    ("--method", flag("M", f"one of {_METHODS}, or a plug-in", default="auto")),
+    *("--start", "--gap", "--time-limit", "--memory-limit", "--seed", "--option", "--proof", *_FILES),
+)
+def solve(args: Namespace) -> int:
+    result = _call(relmodels.solve, args, time_limit=_time_left(args), options=options_of(args.option))
+    emit(result, args)
+    if result._out_of_memory and not result.design:
+        raise MemoryError
+    return 0 if result.design else 1
+
+
+@_command(
+    "reliabilities, uses and importance of a design",
+    "problem",
+    ("design", flag(None, "a design or result file, unless all is fixed", nargs="?")),
+    ("--block", flag("B", "the block of importance and cut sets (default: the system)")),
+    *("--cut-sets", "--mission-time", *_FILES),
+)
+def evaluate(args: Namespace) -> int:
+    emit(_call(relmodels.evaluate, args), args)
+    return 0
+
+
+@_command(
+    "judge a design and its claim against the certified optimum",
+    *("problem", "design", "--claimed"),
+    ("--gap", flag(None, "to which the optimum is certified")),
+    ("--time-limit", seconds_for("finding the bound")),
+    *_FILES,
+)
+def validate(args: Namespace) -> int:
+    emit(validation := _call(relmodels.validate, args), args)
+    return 0 if validation.holds else 1
+
+
+@_command(
+    "check a proof written by solve --proof",
+    *("problem", ("proof", flag("PROOF", "a file written by solve --proof")), "--json"),
+)
+def verify(args: Namespace) -> int:
+    emit(verification := relmodels.verify(args.problem, args.proof), args)
+    return 0 if verification.holds else 1
+
+
+@_command(
+    "the trade-off between reliability and a resource",
+    *("problem", "--resource", ("--block", flag(None, "default: the one maximised, else the whole system"))),
+    *("--points", "--gap", "--time-limit", "--csv", *_FILES),
+)
+def front(args: Namespace) -> int:
+    found = _call(relmodels.front, args, time_limit=_time_left(args))
+    emit(found, args, (lambda: _csv(found.rows()).replace("\r\n", "\n").rstrip()) if args.csv else None)
+    return 0 if found.points else 1
+
+
+@_command(
+    "run methods on problems over many seeds",
+    ("problems", flag("PROBLEM", "problem files, or names of bundled instances", nargs="+")),
+    *("--methods --method", "--seeds", "--evaluations"),
+    ("--option", flag("[M.]KEY=VALUE", "a parameter of the method M, or of every method that has it")),
+    ("--gap", flag(None, "within which a run reaches the optimum (default 1e-6)")),
+    ("--time-limit", flag(None, "seconds for each run")),
+    *("--reference-time-limit", "--checkpoint", "--workers", "--scheduler"),
+    ("--format", flag(None, "what to print (default table)", choices=["table", "csv", "markdown", "latex", "json"])),
+    *("--json", ("--output", flag(None, "also save the answer as .json, .csv, .xlsx, .md, .tex")), "--report"),
+)
+def compare(args: Namespace) -> int:
+    args.output_suffixes += (".md", ".tex")
+    methods = args.methods and [name.strip() for names in args.methods for name in names.split(",") if name.strip()]
+    options, seeds = options_by_method(args.option), seeds_of(args.seeds)
+    study = _call(relmodels.compare, args, methods=methods, seeds=seeds, options=options)
+    args.json |= args.format == "json"
+    formats = {"csv": lambda: _csv(study.rows()).rstrip("\n"), "markdown": study.to_markdown, "latex": study.to_latex}
+    emit(study, args, formats.get(args.format))
+    if args.format == "csv":
+        sys.stderr.writelines(note + "\n" for note in study.notes)
+    return 130 if not study.complete else 0 if any(summary.feasible for summary in study.summaries) else 1
+
+
+@_command(
+    "handbook allocations of a reliability target",
+    "problem",
+    (
+        "--method",
+        flag("M", "one of equal, arinc, agree, feasibility, minimum-effort (default: each that has its data)"),
+    ),
+    ("--block", flag("B", "the block whose target is shared (default: the system)")),
+    *("--target", "--gap", "--time-limit", "--json", "--output"),
+)
+def apportion(args: Namespace) -> int:
+    emit(_call(relmodels.apportion, args), args)
+    return 0
+
+
+@_command(
+    "validate the designs printed in the papers",
+    ("instances", flag("INSTANCE", "only the designs for these (default: all)", nargs="*")),
+    *(("--time-limit", seconds_for("finding each bound")), "--json", "--output"),
+)
+def audit(args: Namespace) -> int:
+    """What the audit finds in the papers is its answer, and no failure of the command."""
+    emit(_call(relmodels.audit, args, problems=args.instances), args)
+    return 0
+
+
+@_command(
+    "write the Pyomo model as .nl, .gms, .lp or .mps",
+    *("problem", ("file", flag("FILE", "ends in .nl or .gms, or for a linear model in .lp or .mps")), "--json"),
+)
+def export(args: Namespace) -> int:
+    emit(relmodels.export(args.problem, args.file), args)
+    return 0
+
+
+@_command(
+    "write a starter problem file or workbook",
+    ("file", flag("FILE", "a .toml or .xlsx file (default problem.toml)", nargs="?", default="problem.toml")),
+)
+def new(args: Namespace) -> int:
+    path = str(relmodels.new(args.file))
+    print(f"Wrote {path}. Next: relmodels solve {shlex.quote(path)} --report report.html")
+    return 0
+
+
+@_command("list the bundled problems", "--json")
+def instances(args: Namespace) -> int:
+    titles = relmodels.instances()
+    width = max(map(len, titles))
+    lines = "\n".join(f"{name:{width}}  {title}" for name, title in titles.items())
+    print(json.dumps({"format": FORMAT, "instances": titles}, indent=2) if args.json else lines)
+    return 0

@@ -1,0 +1,76 @@
+"""What a command prints and saves."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import relmodels
+from relmodels.base.errors import InputError, InputWarning
+
+_SECONDS_BETWEEN_LINES = 2.0
+_SECONDS_FOR_A_REFERENCE = 10.0
+
+
+def check_output(args: argparse.Namespace) -> None:
+    """Call before long work, so that an unwritable path is found in time."""
+    from relmodels.files.text import check_writable, checked_suffix
+
+    for path, suffixes in ((args.output, args.output_suffixes), (args.report, (".html", ".htm"))):
+        if path is not None:
+            check_writable(path)
+            checked_suffix(path, suffixes)
+    inputs = [*getattr(args, "problems", ()), *(getattr(args, key, None) for key in ("problem", "design"))]
+    _refuse_to_overwrite(args.output, "--output", inputs)
+    _refuse_to_overwrite(getattr(args, "proof", None), "--proof", [*inputs, getattr(args, "start", None)])
+
+
+def _refuse_to_overwrite(path: str | None, flag: str, inputs: list[Any]) -> None:
+    from relmodels.files.tables.detect import split_sheet
+
+    if path and os.path.exists(path):
+        for given in filter(os.path.exists, (split_sheet(given)[0] for given in inputs if given)):
+            if os.path.samefile(given, path):
+                raise InputError(f"is an input of this command; give {flag} another name", source=path)
+
+
+def emit(answer: Any, args: argparse.Namespace, render: Callable[[], str] | None = None) -> None:
+    """Print an object that has `to_dict` and `__str__`, and write the files that were asked for."""
+    from relmodels.files.data import to_json
+
+    try:
+        print(to_json(answer.to_dict()) if args.json else (render or answer.__str__)(), flush=True)
+    finally:
+        # A reader that has gone, as with `| head`, must not cost the files.
+        if args.output:
+            answer.save(args.output)
+        if args.report:
+            relmodels.report(answer, args.report, reference=_reference_for(answer, args))
+
+
+def _reference_for(answer: Any, args: argparse.Namespace) -> Any:
+    """A bound to draw a heuristic's convergence against, if one can be had quickly."""
+    if not getattr(answer, "history", None) or answer.bound is not None:
+        return None
+    seconds = min(args.time_limit or _SECONDS_FOR_A_REFERENCE, _SECONDS_FOR_A_REFERENCE)
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+        return relmodels.solve(answer.problem, "exact", start=answer, time_limit=seconds)
+    return None
+
+
+class Progress:
+    """Lines on standard error, thinned out so that a quick solve shows none."""
+
+    def __init__(self) -> None:
+        self._started = self._last = time.perf_counter()
+
+    def __call__(self, line: str) -> None:
+        if (now := time.perf_counter()) - self._last >= _SECONDS_BETWEEN_LINES:
+            self._last = now
+            print(f"{now - self._started:6.1f} s  {line}", file=sys.stderr, flush=True)

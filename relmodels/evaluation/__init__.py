@@ -1,0 +1,1 @@
+"""What a design achieves: quickly in doubles, then exactly. Start at `check.py`, which judges every design."""

@@ -1,0 +1,280 @@
+"""The batched evaluator, in doubles. `check.py` has the last word on a single design."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relmodels.base.numbers import Array, complement, exact
+from relmodels.formulas.arrays import accurate_log, on_arrays
+from relmodels.formulas.tree import Formula
+from relmodels.problem.decisions import decisions_of, design_of
+from relmodels.problem.design import FINE_UNRELIABILITY, Design
+from relmodels.problem.ranges import constant_columns
+from relmodels.problem.system import System
+from relmodels.units.laws import mixed
+from relmodels.units.probabilities import UnitLaws
+from relmodels.units.resolved import Decision, ResolvedUnit
+
+# A sweep holds this many doubles at most; a larger batch goes through in slices.
+_SWEEP_DOUBLES = 4_000_000
+# Slices whose arrays stay in the processor's cache are faster, until Python's own overhead outweighs that.
+_CACHE_DOUBLES = 15_000
+_FEWEST_DESIGNS = 512
+_IMAGINARY_STEP = 1e-40
+_FAINT_RELIABILITY = 1e-3
+_BY_ROW = np.s_[:, None]
+_LOWEST = np.finfo(float).min
+
+
+@dataclass
+class Batch:
+    """Many designs, each a column. Rows follow `System.units`."""
+
+    q: Array  # unreliability of one copy; ignored for mixes and for formulas of design variables
+    copies: Array  # whole numbers, as floats
+    law: Array | None = None  # None is the default law throughout
+    counts: dict[int, Array] = field(default_factory=dict)  # catalogue unit -> [part, design]
+    variables: dict[str, Array] = field(default_factory=dict)
+    r: Array | None = None  # 1 - q, where that would lose the digits of a reliability near zero
+
+    def __len__(self) -> int:
+        return int(self.q.shape[1])
+
+    def take(self, columns: Any) -> Batch:
+        return Batch(
+            self.q[:, columns],
+            self.copies[:, columns],
+            None if self.law is None else self.law[:, columns],
+            {unit: counts[:, columns] for unit, counts in self.counts.items()},
+            {name: values[columns] for name, values in self.variables.items()},
+            None if self.r is None else self.r[:, columns],
+        )
+
+
+@dataclass
+class Values:
+    """By block and by resource: one entry for each design, or [unit, design] in a gradient."""
+
+    reliability: dict[str, Array]
+    unreliability: dict[str, Array]
+    uses: dict[str, Array]
+
+
+class Evaluator:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        units = system.units
+        self.q_min = np.array([[unit.constants["1-r_max"]] for unit in units])
+        self.q_max = np.array([[unit.constants["1-r_min"]] for unit in units])
+        self.unit_of_item = np.array([system.unit_of[item] for item in system.items])
+        self._multiplicity = np.array([[len(unit.items)] for unit in units], dtype=float)
+        self._unit_laws = UnitLaws(units)
+        self._r_formulas = [(index, unit.r_formula) for index, unit in enumerate(units) if unit.r_formula]
+        users: dict[tuple[str, Formula], list[int]] = defaultdict(list)
+        for index, unit in enumerate(units):
+            for resource, formula in unit.uses.items():
+                users[resource, formula].append(index)
+        self._formulas = [
+            (
+                resource,
+                formula,
+                slice(None) if len(rows) == len(units) else np.array(rows),
+                self._columns(formula, rows),
+            )
+            for (resource, formula), rows in users.items()
+        ]
+        # One minus `q` would lose the digits of these units' reliabilities.
+        faint = [index for index, unit in enumerate(units) if unit.r_min < _FAINT_RELIABILITY and not unit.r_formula]
+        self._faint = [index for index in faint if units[index].parts or units[index].r_min == units[index].r_max]
+        self._catalogues = {index: _Catalogue(unit) for index, unit in enumerate(units) if unit.parts}
+
+    def _columns(self, formula: Formula, rows: list[int]) -> dict[str, Array]:
+        columns = constant_columns(formula, [self.system.units[row] for row in rows])
+        return {key: column[:, None] for key, column in columns.items()}
+
+    def evaluate(self, batch: Batch) -> Values:
+        system = self.system
+        in_cache = max(_FEWEST_DESIGNS, _CACHE_DOUBLES // max(len(system.units), 1))
+        width = max(1, min(in_cache, _SWEEP_DOUBLES // (2 * len(system.diagram))))
+        if len(batch) <= width:
+            blocks, uses = self._evaluate_slice(batch)
+        else:
+            slices = [self._evaluate_slice(batch.take(slice(at, at + width))) for at in range(0, len(batch), width)]
+            blocks, uses = (np.concatenate(parts, axis=-1) for parts in zip(*slices, strict=True))
+        reliability, unreliability = (dict(zip(system.diagram.roots, blocks[:, side], strict=True)) for side in (0, 1))
+        return Values(reliability, unreliability, dict(zip(system.resources, uses, strict=True)))
+
+    def _evaluate_slice(self, batch: Batch) -> tuple[Array, Array]:
+        """[block, (reliability, unreliability), design] and [resource, design]."""
+        diagram = self.system.diagram
+        with np.errstate(all="ignore"):
+            r, q = self._copy_probabilities(batch)
+            blocks = diagram.sweep(*self._item_probabilities(batch, r, q))[list(diagram.roots.values())]
+            uses = self._unit_uses(batch, {"r": r, "q": q, "log(r)": accurate_log(r, q)})
+            return blocks, np.array([use.sum(axis=0) for use in uses.values()]).reshape(len(uses), len(batch))
+
+    def unit_uses(self, batch: Batch) -> dict[str, Array]:
+        """Each resource as [unit, design], `same_as` items included."""
+        with np.errstate(all="ignore"):
+            r, q = self._copy_probabilities(batch)
+            return self._unit_uses(batch, {"r": r, "q": q, "log(r)": accurate_log(r, q)})
+
+    def item_probabilities(self, batch: Batch) -> tuple[Array, Array]:
+        """Reliability and unreliability of each of `System.items` with all its copies."""
+        with np.errstate(all="ignore"):
+            return self._item_probabilities(batch, *self._copy_probabilities(batch))
+
+    def gradients(self, batch: Batch, blocks: Sequence[str]) -> Values:
+        """Derivatives in each unit's `log q`, of the given blocks and of every resource."""
+        diagram = self.system.diagram
+        with np.errstate(all="ignore"):
+            r, q = self._copy_probabilities(batch)
+            works, fails = self._item_probabilities(batch, r, q)
+            slope = self._unit_laws.slope(r, q, batch.copies, batch.law, _BY_ROW)
+            # The complex step gives a formula's derivative to full precision, with no subtraction.
+            step = 1j * _IMAGINARY_STEP * q
+            moved = {"r": r - step, "q": q + step, "log(r)": accurate_log(r, q) - step / r}
+            uses = {resource: use.imag / _IMAGINARY_STEP for resource, use in self._unit_uses(batch, moved).items()}
+        values = diagram.sweep(works, fails)
+        unreliability = {}
+        for block in blocks:
+            importance = np.zeros(q.shape)
+            np.add.at(importance, self.unit_of_item, diagram.birnbaum(block, works, fails, values))
+            unreliability[block] = importance * slope
+        return Values({block: -rise for block, rise in unreliability.items()}, unreliability, uses)
+
+    def loss(self, values: Values) -> Array:
+        """What the objective minimises: the block's unreliability, or the resource."""
+        system = self.system
+        return values.uses[system.minimize] if system.minimize else values.unreliability[system.main_block]
+
+    def excesses(self, values: Values) -> Array:
+        """[constraint, design], positive where broken: limits as a share of the limit, targets as a log ratio.
+
+        The limits come first, then the lower and the upper side of each target where that side can bind.
+        """
+        rows = [
+            (values.uses[resource] - float(limit)) / (abs(float(limit)) or 1.0)
+            for resource, limit in self.system.limits.items()
+        ]
+        with np.errstate(all="ignore"):
+            for block, end, sign in self.target_sides:
+                level, allowed, sign = self._accurate_side(values, block, end, sign)
+                rows.append(sign * np.log(np.maximum(level, 1e-305) / allowed))
+        # fmin makes an undefined excess infinite, and is quicker than nan_to_num.
+        return np.maximum(np.fmin(np.array(rows).reshape(len(rows), len(self.loss(values))), np.inf), _LOWEST)
+
+    def excess_gradients(self, values: Values, gradients: Values) -> Array:
+        """The derivatives of `excesses` as [constraint, unit, design]."""
+        rows = [gradients.uses[resource] / (abs(float(limit)) or 1.0) for resource, limit in self.system.limits.items()]
+        with np.errstate(all="ignore"):
+            for block, end, sign in self.target_sides:
+                level = self._accurate_side(values, block, end, sign)[0]
+                rows.append(sign * gradients.unreliability[block] / np.maximum(level, 1e-305))
+        return np.array(rows).reshape(len(rows), len(self.q_min), len(self.loss(values)))
+
+    @cached_property
+    def target_sides(self) -> list[tuple[str, Decimal, int]]:
+        """The sides that can bind: the block, the reliability, and 1 for a lower side or -1 for an upper."""
+        targets = self.system.targets.items()
+        sides = [side for block, t in targets for side in ((block, t.least, 1), (block, t.most, -1))]
+        return [(block, end, sign) for block, end, sign in sides if end != (sign < 0)]
+
+    @staticmethod
+    def _accurate_side(values: Values, block: str, end: Decimal, sign: int) -> tuple[Array, float, int]:
+        if end < 0.5:
+            return values.reliability[block], max(float(end), 1e-305), -sign
+        return values.unreliability[block], max(float(complement(end)), 1e-305), sign
+
+    def _copy_probabilities(self, batch: Batch) -> tuple[Array, Array]:
+        r, q = 1 - batch.q if batch.r is None else batch.r, batch.q
+        for index in self._faint if batch.r is None else ():
+            parts = self._catalogues.get(index)
+            stated = (
+                parts.r[batch.counts[index].argmax(axis=0)] if parts else self.system.units[index].constants["r_min"]
+            )
+            r[index] = np.where(np.abs(r[index] - stated) < 1e-15, stated, r[index])
+        if self._r_formulas:
+            r, q = r.copy(), q.copy()
+            for index, formula in self._r_formulas:
+                value = on_arrays(formula, {**self.system.units[index].constants, **batch.variables})
+                r[index] = np.where((value >= 0) & (value <= 1), value, np.nan)
+                q[index] = 1 - r[index]
+        return r, q
+
+    def _item_probabilities(self, batch: Batch, r: Array, q: Array) -> tuple[Array, Array]:
+        works, fails = self._unit_laws.probabilities(r, q, batch.copies, batch.law, _BY_ROW)
+        for index, catalogue in self._catalogues.items():
+            if (unit := self.system.units[index]).mixing:
+                works[index], fails[index] = mixed.on_arrays(
+                    catalogue.r, catalogue.q, batch.counts[index], unit.required
+                )
+        return works[self.unit_of_item], fails[self.unit_of_item]
+
+    def _unit_uses(self, batch: Batch, reliability: dict[str, Array]) -> dict[str, Array]:
+        uses = {resource: np.zeros_like(reliability["q"]) for resource in self.system.resources}
+        for resource, formula, rows, constants in self._formulas:
+            values = {name: column[rows] for name, column in reliability.items() if formula.reads_reliability}
+            use = on_arrays(formula, {**constants, **batch.variables, **values, "n": batch.copies[rows]})
+            uses[resource][rows] = use * self._multiplicity[rows]
+        for index, catalogue in self._catalogues.items():
+            for resource, per_copy in catalogue.uses.items():
+                uses[resource][index] = per_copy @ batch.counts[index] * self._multiplicity[index]
+        return uses
+
+    def batch_of(self, designs: Sequence[Design]) -> Batch:
+        batch = self.batch_of_decisions([decisions_of(self.system, design) for design in designs])
+        for name, (low, _) in self.system.variables.items():
+            batch.variables[name] = np.array([design.variables.get(name, low) for design in designs], dtype=float)
+        return batch
+
+    def batch_of_decisions(self, columns: Sequence[Sequence[Decision]]) -> Batch:
+        rows = list(zip(*columns, strict=True))
+        half = Decimal("0.5")
+        return Batch(
+            q=np.array([[float(complement(half if one.r is None else one.r)) for one in row] for row in rows]),
+            r=np.array([[float(half if one.r is None else one.r) for one in row] for row in rows]),
+            copies=np.array([[one.copies for one in row] for row in rows], dtype=float),
+            law=np.array([[one.law for one in row] for row in rows]),
+            counts={index: np.array([one.counts for one in rows[index]], dtype=float).T for index in self._catalogues},
+        )
+
+    def design_at(self, batch: Batch, column: int) -> Design:
+        """One column as a design: each reliability in its range, on its levels, in 12 digits past its nines."""
+        decisions = []
+        for index, unit in enumerate(self.system.units):
+            counts = tuple(round(count) for count in batch.counts[index][:, column]) if unit.parts else ()
+            law = unit.laws[0] if batch.law is None else int(batch.law[index, column])
+            r = None if unit.r_formula or unit.mixing else _nearest_reliability(unit, float(batch.q[index, column]))
+            decisions.append(Decision(r, sum(counts) if counts else round(batch.copies[index, column]), counts, law))
+        variables = {name: float(values[column]) for name, values in batch.variables.items()}
+        return design_of(self.system, decisions, variables)
+
+
+def evaluator_of(system: System) -> Evaluator:
+    if not isinstance(evaluator := system.cache.get(Evaluator), Evaluator):
+        system.cache[Evaluator] = evaluator = Evaluator(system)
+    return evaluator
+
+
+class _Catalogue:
+    def __init__(self, unit: ResolvedUnit) -> None:
+        self.r = np.array([float(part.reliability) for part in unit.parts])
+        self.q = np.array([float(complement(part.reliability)) for part in unit.parts])
+        self.uses = {name: np.array([float(part.uses[name]) for part in unit.parts]) for name in unit.parts[0].uses}
+
+
+def _nearest_reliability(unit: ResolvedUnit, q: float) -> Decimal:
+    if allowed := unit.levels or [part.reliability for part in unit.parts]:
+        return min(allowed, key=lambda r: abs(float(complement(r)) - q))
+    if q >= unit.constants["1-r_min"] or q <= unit.constants["1-r_max"]:
+        return unit.r_min if q >= unit.constants["1-r_min"] else unit.r_max
+    rounded = float(f"{q:.12g}") if q < FINE_UNRELIABILITY else round(float(f"{q:.12g}") if q < 0.99 else q, 15)
+    return min(max(complement(exact(rounded)), unit.r_min), unit.r_max)

@@ -1,0 +1,54 @@
+"""One design's blocks and uses in rationals and balls, at flint's working precision."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from flint import arb, fmpq
+
+from relmodels.base.numbers import exact
+from relmodels.formulas.precise import Precise, precisely, rational
+from relmodels.problem.system import System
+from relmodels.structure.diagram.sweep import FAILED, WORKING
+from relmodels.units.probabilities import unit_probabilities
+from relmodels.units.resolved import Decision, ResolvedUnit
+
+
+class PreciseDesign:
+    def __init__(self, system: System, decisions: list[Decision], variables: Mapping[str, float]) -> None:
+        self._system = system
+        self._decisions = decisions
+        self._variables = {name: rational(exact(value)) for name, value in variables.items()}
+        self.copy_reliability = [self._reliability(*pair) for pair in zip(system.units, decisions, strict=True)]
+
+    def _values(self, unit: ResolvedUnit) -> dict[str, Precise]:
+        return {name: rational(value) for name, value in unit.exact_constants.items()}
+
+    def _reliability(self, unit: ResolvedUnit, decision: Decision) -> Precise:
+        if unit.r_formula:
+            return precisely(unit.r_formula, self._values(unit) | self._variables_of(unit.r_formula.names))
+        return arb.nan() if decision.r is None else rational(decision.r)
+
+    def _variables_of(self, names: Iterable[str]) -> dict[str, Precise]:
+        return {name: self._variables[name] for name in names if name in self._variables}
+
+    def uses(self) -> dict[str, Precise]:
+        totals = dict.fromkeys(self._system.resources, fmpq(0))
+        for unit, decision, r in zip(self._system.units, self._decisions, self.copy_reliability, strict=True):
+            values = self._values(unit) | {"r": r, "q": 1 - r, "n": fmpq(decision.copies)} if unit.uses else {}
+            for resource, formula in unit.uses.items():
+                use = precisely(formula, values | self._variables_of(formula.names))
+                totals[resource] = totals[resource] + len(unit.items) * use
+            for part, count in zip(unit.parts, decision.counts, strict=True):
+                for resource, amount in part.uses.items() if count else ():
+                    totals[resource] = totals[resource] + len(unit.items) * count * rational(amount)
+        return totals
+
+    def blocks(self, names: Iterable[str]) -> dict[str, tuple[Precise, Precise]]:
+        """Each block's reliability and unreliability."""
+        system = self._system
+        roots = {name: system.diagram.roots[name] for name in names}
+        units = list(map(unit_probabilities, system.units, self._decisions, self.copy_reliability)) if roots else []
+        r, q = ([units[system.unit_of[item]][side] for item in system.items if roots] for side in (0, 1))
+        works, fails = (system.diagram.sum_paths(roots.values(), end, r, q) for end in (WORKING, FAILED))
+        return {name: (arb(works[root]), arb(fails[root])) for name, root in roots.items()}

@@ -1,0 +1,1 @@
+"""Users' files, in and out: TOML, JSON, tables, Open-PSA, proofs and models. Start at `problem.py`."""

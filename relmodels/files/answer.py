@@ -1,0 +1,69 @@
+"""Answers as files and DataFrames, with raw numbers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from relmodels.base.errors import unknown
+from relmodels.evaluation.answer import Answer, Rows
+from relmodels.files.data import to_json
+from relmodels.files.tables.designs import design_table
+from relmodels.files.tables.output import write_csv, write_workbook
+from relmodels.files.text import PathLike, checked_suffix, write_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from relmodels.evaluation.appraisal import Evaluation
+    from relmodels.evaluation.result import Result
+
+
+SUFFIXES = (".json", ".csv", ".xlsx")
+_SUMMARY = ("status", "method", "objective", "bound", "gap", "seconds", "evaluations", "feasible", "message")
+
+
+def save_answer(answer: Answer, path: PathLike) -> None:
+    suffix = checked_suffix(path, SUFFIXES)
+    if suffix == ".json":
+        write_text(path, to_json(answer.to_dict()) + "\n")
+    elif suffix == ".csv":
+        write_csv(path, next(iter(answer._tables().values())))
+    else:
+        write_workbook(path, answer._tables())
+
+
+def frame_of(answer: Answer, table: str | None) -> DataFrame:
+    from pandas import DataFrame
+
+    tables = answer._tables()
+    if table is not None and table not in tables:
+        raise unknown("table", table, tables)
+    header, *body = tables[table or next(iter(tables))]
+    return DataFrame(body, columns=list(header))
+
+
+def design_tables(answer: Result | Evaluation) -> dict[str, Rows]:
+    data, problem = answer.to_dict(), answer.problem
+    summary: list[list[Any]] = [["title", problem.title], *([key, data.get(key)] for key in _SUMMARY)]
+    details = data.get("details", {})
+    tables: dict[str, Rows] = {
+        "design": design_table(answer.design),
+        "summary": [["item", "value"], *(row for row in summary if row[1] not in (None, ""))],
+        "resources": [
+            ["resource", "use", "limit"],
+            *([r, use, problem.limits.get(r)] for r, use in answer.uses.items()),
+        ],
+        "blocks": _records("block", data["blocks"]),
+    }
+    if importance := data.get("importance", details.get("importance")):
+        tables["importance"] = _records("unit", importance)
+    if data.get("history"):
+        tables["history"] = [["evaluations", "objective"], *data["history"]]
+    if data.get("violations"):
+        tables["violations"] = [list(data["violations"][0]), *(list(one.values()) for one in data["violations"])]
+    return tables
+
+
+def _records(heading: str, records: dict[str, dict[str, Any]]) -> Rows:
+    keys = list(dict.fromkeys(key for record in records.values() for key in record))
+    return [[heading, *keys], *([name, *map(record.get, keys)] for name, record in records.items())]

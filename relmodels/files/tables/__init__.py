@@ -1,0 +1,1 @@
+"""CSV files, workbooks and DataFrames. Start at `problem.py`."""

@@ -1,0 +1,182 @@
+"""A whole problem in the sheets of one workbook."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from relmodels.base.errors import InputError, brief, unknown
+from relmodels.base.numbers import probability
+from relmodels.files.tables.headers import NOTE_HEADERS, header_of, spelling
+from relmodels.files.tables.sheet import Faults, Sheet
+from relmodels.files.tables.table import Column, Table
+from relmodels.files.tables.unit_columns import Context, fields_of
+from relmodels.files.tables.units import HEADER_KEYS, UnitReader, read_field
+from relmodels.problem.problem import PROBLEM_KEYS
+from relmodels.structure.blocks import series
+from relmodels.units.unit import Unit
+
+Pair = tuple[str, Table, int, list[Column]]  # a name, its table and row, and the columns of its value
+
+_OPERATOR = re.compile("[*/(+]")
+SETTINGS = ("title", "maximize", "minimize", "mission_time")
+# For each sheet of names and values: the headers of its names, and of its values.
+PAIRS = {
+    "problem": (("setting", "key", "name", "parameter"), ("value",)),
+    "limits": (("resource", "name"), ("limit", "max", "most", "budget", "value")),
+    "targets": (("block", "name"), ("target", "reliability", "value", "min", "max")),
+    "blocks": (("block", "name"), ("expression", "structure", "value")),
+    "defaults": (("key", "setting", "name", "column"), ("value", "default")),
+    "variables": (("variable", "name"), ("range", "value", "min", "max")),
+}
+
+
+class Book:
+    def __init__(self, sheets: dict[str, Sheet]) -> None:
+        self.sheets, self.faults = sheets, Faults()
+        self.places: dict[str, tuple[str, str]] = {}
+
+    def read(self) -> dict[str, Any]:
+        """The keys of the problem."""
+        data = self._settings()
+        data["limits"] = self._each("limits", lambda table, row, columns: table.number(row, columns[0]))
+        data["targets"] = self._each("targets", _target)
+        data["variables"] = self._each("variables", _span)
+        data["blocks"] = self._each("blocks", lambda table, row, columns: table.name(row, columns[0]))
+        if "minimize" in data:
+            data["minimize"] = spelling(data["minimize"], data["limits"]) or data["minimize"]
+        limited = [*data["limits"], *filter(None, [data.get("minimize")])]
+        context = Context(limited, Unit(), bool(data["variables"]))
+        data["defaults"] = self._defaults(context)
+        reader = UnitReader(Context(limited, data["defaults"], context.has_variables), self.faults)
+        units, catalogue = self.sheets.get("units"), self.sheets.get("catalogue")
+        data["units"] = reader.read_all(*((units, catalogue) if units else (catalogue, None)))
+        self.faults.raise_any()
+        self.places |= reader.places
+        data["blocks"] = data["blocks"] or {"system": series(*data["units"])}
+        # Spreadsheet programs capitalise words as they are typed.
+        known = dict.fromkeys([*data["blocks"], *data["units"]])
+        data["targets"] = {spelling(block, known) or block: target for block, target in data["targets"].items()}
+        if "maximize" in data:
+            data["maximize"] = spelling(data["maximize"], known) or data["maximize"]
+        return data
+
+    def _settings(self) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        for name, table, row, columns in self._pairs("problem", skip_blank=True):
+            with table.at(row, columns[0]):
+                if (header := header_of(name)).key not in SETTINGS:
+                    raise unknown("setting", name, SETTINGS)
+                if header.key in data:
+                    raise InputError(f"{header.key} is stated twice; keep one")
+                if header.measure.casefold() not in ("", "h", "hr", "hrs", "hours"):
+                    raise InputError(f"values are not converted from {header.measure!r}; state it in hours")
+                data[header.key] = (table.number if header.key == "mission_time" else table.name)(row, columns[0])
+                self.places[header.key] = table.place(row, columns[0])
+        return data
+
+    def _each(self, role: str, read: Any) -> dict[str, Any]:
+        values = {}
+        for name, table, row, columns in self._pairs(role):
+            self.places[f"{role}.{name}"] = table.place(row, columns[0])
+            self.places.setdefault(role, table.place())
+            with table.at(row, columns[0]):
+                values[name] = read(table, row, columns)
+        return values
+
+    def _defaults(self, context: Context) -> Unit:
+        """Each row is a column of the units sheet, with the value that its empty cells take."""
+        if not (pairs := list(self._pairs("defaults", skip_blank=True))):
+            return Unit()
+        for role in self.sheets.keys() & {"units", "catalogue"}:
+            cells = (cell for row in self.sheets[role].rows.values() for cell in row.values())
+            context.note_formulas(cell for cell in cells if isinstance(cell, str) and _OPERATOR.search(cell))
+        keys: dict[str, Any] = {}
+        with self.faults.gathering():
+            table = Table(_Turned(self.sheets["defaults"], pairs), ["unit"], HEADER_KEYS, self.faults)
+            for field in fields_of(table, table.columns[:1], context):
+                if (value := read_field(table, 1, field, context)) is not None:
+                    field.holder_in(keys)[field.inner or field.key] = value
+                    self.places[f"defaults.{field.path}"] = table.place(1, field.columns[0])
+            return PROBLEM_KEYS["defaults"](keys, "defaults")
+        return Unit()
+
+    def _pairs(self, role: str, skip_blank: bool = False) -> Iterator[Pair]:
+        """Each row's name, and the columns that hold its value."""
+        if role not in self.sheets:
+            return
+        table, names, values = _pair_table(self.sheets[role], role, self.faults)
+        seen = set()
+        for row in table.rows:
+            filled = [column for column in values if table.has(row, column)]
+            if not filled and skip_blank:
+                continue
+            name = None
+            with table.at(row, names):
+                name = table.name(row, names)
+            if name in seen:
+                self.faults.add(table.error(f"{brief(name)} is stated twice; keep one", row, names))
+            elif name is not None:
+                seen.add(name)
+                yield name, table, row, filled or values
+
+
+class _Turned(Sheet):
+    """A sheet of names and values laid on its side, whose messages still name the true cells."""
+
+    def __init__(self, sheet: Sheet, pairs: list[Pair]) -> None:
+        super().__init__(sheet.source, sheet.name, {0: {0: "unit"}, 1: {0: "defaults"}})
+        self._places: dict[int | None, str] = {}
+        for index, (name, table, row, columns) in enumerate(pairs, 1):
+            self.rows[0][index], self.rows[1][index] = name, sheet.rows[row][columns[0].index]
+            self._places[index] = table.place(row, columns[0])[1]
+
+    def place(self, row: int | None = None, column: int | None = None, header: str | None = None) -> str:
+        return self._places.get(column) or super().place()
+
+
+def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column, list[Column]]:
+    name_keys, value_keys = PAIRS[role]
+    rows = sorted(sheet.rows.items())
+    if not any(
+        header_of(cell).key in name_keys for _, cells in rows[:50] for cell in cells.values() if isinstance(cell, str)
+    ):
+        # Two plain columns need no header. Lone cells above them are a title.
+        top, first = next(((row, cells) for row, cells in rows if len(cells) > 1), rows[-1])
+        header = {min(first): name_keys[0], min(first) + 1: value_keys[0]}
+        sheet = Sheet(sheet.source, sheet.name, {top - 1: header} | {row: cells for row, cells in rows if row >= top})
+    table = Table(sheet, name_keys, value_keys, faults)
+    names = table.find(name_keys) or table.columns[0]
+    values = [column for column in table.columns if column is not names and column.header.key in value_keys]
+    if not values or (len(values) > 1 and "min" not in value_keys):
+        raise table.error(f"expected the columns {name_keys[0]!r} and {value_keys[0]!r}; name them so", table.top)
+    for column in table.columns:
+        if column not in (names, *values) and column.header.key not in (*NOTE_HEADERS, "unit", "measure"):
+            table.warn("this column is not read; head it 'notes' if it is only that", table.top, column)
+    return table, names, values
+
+
+def _ends(table: Table, row: int, columns: list[Column], is_small: bool) -> dict[str | None, Any]:
+    ends: dict[str | None, Any] = {}
+    for column in columns:
+        end = column.header.end or (column.header.key if column.header.key in ("min", "max") else None)
+        if end in ends or (ends and None in (end, *ends)):
+            raise InputError("this row states its value twice; keep one value, or a min and a max")
+        ends[end] = table.value(row, column, is_small)
+    return ends
+
+
+def _target(table: Table, row: int, columns: list[Column]) -> Any:
+    ends = _ends(table, row, columns, is_small=True)
+    target = (ends.get("min", 0), ends["max"]) if "max" in ends else ends.get("min", ends.get(None))
+    for end in target if isinstance(target, tuple) else [target]:
+        probability(end)
+    return target
+
+
+def _span(table: Table, row: int, columns: list[Column]) -> Any:
+    ends = _ends(table, row, columns, is_small=False)
+    if None not in ends and len(ends) < 2:
+        raise InputError("a variable needs both a min and a max; fill in the other")
+    return ends[None] if None in ends else (ends["min"], ends["max"])

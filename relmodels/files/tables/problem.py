@@ -1,0 +1,78 @@
+"""Problems from tables: the units that a problem names, or a whole problem in one workbook."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from relmodels.base.errors import InputError, brief, in_cells, nearest, warn
+from relmodels.files.tables.book import PAIRS, SETTINGS, Book
+from relmodels.files.tables.detect import split_sheet
+from relmodels.files.tables.headers import role_of
+from relmodels.files.tables.sheet import Faults, Sheet, folded
+from relmodels.files.tables.sources import open_file, open_sheet
+from relmodels.files.tables.unit_columns import Context
+from relmodels.files.tables.units import HEADER_KEYS, UnitReader
+from relmodels.files.tables.workbook import Workbook
+from relmodels.files.text import PathLike
+from relmodels.problem.problem import PROBLEM_KEYS, Problem
+from relmodels.structure.blocks import series
+
+_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "variables", "defaults", "units")
+_NOTE_SHEETS = ("notes", "readme", "read_me", "help", "about", "info", "instructions", "cover", "comments")
+
+
+def fill_from_tables(problem: Problem, catalogue: Any) -> None:
+    """Replace the tables that a problem names by the units in them. With no structure stated, they are in series."""
+    faults = Faults()
+    limited = list(PROBLEM_KEYS["limits"](problem.limits, "limits"))
+    limited += [problem.minimize] if isinstance(problem.minimize, str) else []
+    context = Context(limited, PROBLEM_KEYS["defaults"](problem.defaults, "defaults"), bool(problem.variables))
+    reader = UnitReader(context, faults, Path(problem.source or "").parent)
+    problem.units = reader.read_all(problem.units, catalogue)
+    faults.raise_any()
+    problem._places = reader.places
+    if not any(getattr(problem, key) for key in PROBLEM_KEYS if key not in _NOT_STRUCTURE):
+        problem.blocks = {"system": series(*problem.units)}
+
+
+def read_table_problem(path: PathLike) -> Problem:
+    """A workbook with a sheet for each part of the problem, or one table of units in series."""
+    if split_sheet(path)[1] is not None:
+        sheets = {"units": open_sheet(path, "units", HEADER_KEYS)}
+    else:
+        opened = open_file(str(path), HEADER_KEYS)
+        sheets = {"units": opened} if isinstance(opened, Sheet) else _sheets_by_role(opened)
+    book = Book(sheets)
+    with in_cells(book.places):
+        return Problem(**book.read(), source=str(path), _places=book.places)
+
+
+def _sheets_by_role(book: Workbook) -> dict[str, Sheet]:
+    sheets: dict[str, Sheet] = {}
+    others = []
+    for name in book.sheets:
+        if (role := role_of(name)) in (None, "design"):
+            if role is None and folded(name) not in _NOTE_SHEETS:
+                others.append(name)
+        elif role in sheets:
+            raise InputError(
+                f"sheets {sheets[role].name!r} and {name!r} both hold the {role}; keep one", None, book.source
+            )
+        elif (sheet := book.read(name)).rows:
+            sheets[role] = sheet
+    roles = ("units", "catalogue", *PAIRS)
+    for name in others:
+        if (near := nearest(name, roles, 0.75)) and near not in sheets:
+            raise InputError(f"unknown sheet {name!r}; did you mean {near!r}? Rename it", source=book.source)
+    if "units" not in sheets and "catalogue" not in sheets:
+        filled = [sheet for sheet in map(book.read, others) if sheet.rows]
+        if len(filled) != 1:
+            raise InputError(
+                "no sheet is named 'units' or 'catalogue'; give the list of parts that name", None, book.source
+            )
+        sheets["units"], others = filled[0], []
+    if others:
+        cause = f"only sheets named {', '.join(roles)} are read, so not {brief(others)[1:-1]}"
+        warn(cause, source=book.source)
+    return sheets

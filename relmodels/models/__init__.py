@@ -1,0 +1,1 @@
+"""The problem as a Pyomo model. Start at `model.py`."""

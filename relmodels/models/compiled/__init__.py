@@ -1,0 +1,1 @@
+"""Any Pyomo model as arrays, with derivatives, for the solvers. Start at `program.py`."""

@@ -1,0 +1,142 @@
+"""A problem with every name resolved and checked: what evaluators, models and methods work from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+from relmodels.base import size_limits
+from relmodels.base.errors import InputError, in_cells, located, unknown, warn
+from relmodels.base.numbers import exact
+from relmodels.problem.drawings import Drawings
+from relmodels.problem.problem import Problem
+from relmodels.problem.ranges import bound_copies, check_domains, unbounded_copies
+from relmodels.problem.resolve import resolve_units
+from relmodels.problem.targets import Target, resolve_targets
+from relmodels.structure.blocks import Expression
+from relmodels.units.resolved import ResolvedUnit
+
+if TYPE_CHECKING:
+    from relmodels.structure.diagram.sweep import Diagram
+
+
+class System:
+    def __init__(self, problem: Problem, wanted: Sequence[str] = ()) -> None:
+        """Signals and gates that are `wanted` become blocks even if the problem does not mention them."""
+        self.cache: dict[type, object] = {}  # what later layers derive from it
+        with located(source=problem.source), in_cells(problem._places):
+            # The copy is checked afresh, since a problem's tables can be edited in place.
+            self.problem = problem = problem.replace()
+            self.maximize, self.minimize, self.assign = problem.maximize, problem.minimize, problem.assign
+            self.variables = {name: (exact(low), exact(high)) for name, (low, high) in problem.variables.items()}
+            self.limits = {resource: exact(limit) for resource, limit in problem.limits.items()}
+            self.targets: dict[str, Target] = resolve_targets(problem)
+            drawings = Drawings(problem, [*self.targets, *wanted])
+            if drawings.events:
+                problem.units = drawings.units()
+            if len(problem.units) > size_limits.UNITS:
+                raise InputError(f"more than the limit of {size_limits.UNITS} units; group some of them", "units")
+            self.units: list[ResolvedUnit] = resolve_units(problem)
+            for unit in self.units:
+                unit.ageing = (True,) if unit.name in drawings.ageing else unit.ageing
+            # Each physical item, `same_as` ones too, to the index of the unit that decides it.
+            self.unit_of = {item: index for index, unit in enumerate(self.units) for item in unit.items}
+            self.items = [*problem.units, *(item for item in self.unit_of if item not in problem.units)]
+            self.resources = self._resources()
+            self.blocks = self._blocks(drawings)
+            bound_copies(self.units, self.limits, self.minimize, problem)
+            check_domains(self.units, problem)
+            if problem.ahp:
+                from relmodels.problem.ahp import warn_of_inconsistency
+
+                warn_of_inconsistency(problem.ahp, problem.source)
+
+    def _resources(self) -> list[str]:
+        tables = ([*unit.uses, *(unit.parts[0].uses if unit.parts else ())] for unit in self.units)
+        used = dict.fromkeys(resource for table in tables for resource in table)
+        for resource in self.limits:
+            if resource not in used:
+                raise unknown("resource (no unit uses it)", resource, used, "limits")
+        if self.minimize and self.minimize not in used:
+            raise unknown("resource (no unit uses it)", self.minimize, used, "minimize")
+        return list(dict.fromkeys([*self.limits, *used]))
+
+    def _blocks(self, drawings: Drawings) -> dict[str, Expression]:
+        """Every block in the order stated, and a block of the same name for a unit that has a target."""
+        blocks, members, places = drawings.blocks, drawings.members, drawings.places
+        for name in blocks:
+            if name in self.unit_of:
+                raise InputError(f"a unit has the same name, {name!r}; rename one of them", places[name])
+        known = blocks.keys() | self.unit_of.keys()
+        for name, mentioned in members.items():
+            for member in mentioned:
+                if member not in known:
+                    place = drawings.references.get(member, places[name])
+                    raise unknown("unit or block", member, [*blocks, *self.items], place)
+        try:
+            TopologicalSorter(members).prepare()
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(
+                f"blocks form a cycle ({' -> '.join(cycle[:30])}); a block cannot contain itself", places[cycle[0]]
+            ) from None
+        for place, name in self._aims():
+            if name not in known:
+                raise unknown("block", name, [*blocks, *self.items], place)
+            blocks.setdefault(name, name)
+        for name in self.problem.apportion:
+            if name not in known:
+                raise unknown("unit or block", name, [*blocks, *self.items], "apportion")
+        if not blocks:
+            raise InputError('there is no block; add one, such as system = "series(a, b)"', "blocks")
+        if not self.units:
+            raise InputError("there is no unit; a system needs something that can fail", "units")
+        self._contained = {member for mentioned in members.values() for member in mentioned}
+        self._report_idle([item for item in self.items if item not in self._contained and item not in blocks])
+        return blocks
+
+    def _aims(self) -> list[tuple[str, str]]:
+        """The block of the objective and of each target, with the key that names it."""
+        problem = self.problem
+        objective = [("maximize", self.maximize)] if self.maximize else []
+        return objective + [
+            ("targets" if block in problem.targets else "functions" if block in problem.functions else "ahp", block)
+            for block in self.targets
+        ]
+
+    def _report_idle(self, idle: list[str]) -> None:
+        positions = set(self.assign.positions if self.assign else ())
+        if unused := [item for item in idle if item in positions]:
+            raise InputError(f"position {unused[0]!r} is unused; put it in a block or remove it", "assign.positions")
+        if idle:
+            warn(f"no block contains {', '.join(idle[:5])}{', ...' * (len(idle) > 5)}", "units", self.problem.source)
+
+    def check_searchable(self, open_ended: bool = False) -> None:
+        """Refuses a problem whose designs can be judged one by one, but cannot all be listed and computed."""
+        with located(source=self.problem.source), in_cells(self.problem._places):
+            for unit in self.units:
+                for law in unit.laws if any(unit.ageing) else ():
+                    unit.check_lives(law, unit.max_copies)
+                if unit.is_open_ended and not open_ended:
+                    raise unbounded_copies(unit)
+
+    @cached_property
+    def main_block(self) -> str:
+        """The block that stands for the whole system."""
+        if self.maximize or "system" in self.blocks:
+            return self.maximize or "system"
+        outermost = [name for name in self.blocks if name not in self._contained]
+        return next((name for name in outermost if name in self.targets), (outermost or list(self.blocks))[0])
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        from relmodels.structure.diagram.build import build_diagram
+
+        with located("blocks", self.problem.source):
+            return build_diagram(self.blocks, self.items, self.main_block)
+
+    @property
+    def is_discrete(self) -> bool:
+        return not self.variables and (self.assign is not None or not any(unit.is_continuous for unit in self.units))

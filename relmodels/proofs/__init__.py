@@ -1,0 +1,1 @@
+"""The checker of proofs, with a diagram and bounds of its own and no code from any search. Start at `check.py`."""

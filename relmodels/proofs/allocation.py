@@ -1,0 +1,129 @@
+"""Replays the steps of a search. Every design that beats the bound stays in some open box, and none may be left."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from flint import arb, fmpq
+
+from relmodels.base.errors import InputError
+from relmodels.formulas.balls import ZERO
+from relmodels.formulas.precise import rational
+from relmodels.problem.system import System
+from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
+from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
+from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
+from relmodels.proofs.lagrangian import Lemma
+from relmodels.proofs.options import options_of
+from relmodels.proofs.pieces import MergedPiece, Piece
+from relmodels.proofs.rows import ceilings_of, rows_of
+from relmodels.proofs.stages import check_table, merged
+from relmodels.proofs.structure import Structure
+
+
+def check_allocation(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
+    target = system.targets.get(system.maximize or "")
+    if target and bound is not None and 0 < bound <= 1 - rational(target.most):
+        return  # a design that beat the bound would be above the block's own upper target
+    replay = _Replay(system, structure, proof, bound)
+    for number, step in enumerate(expect(proof.get("steps"), list, "steps"), 1):
+        try:
+            replay.apply(expect(step, dict, "steps"))
+        except ProofFailure as failure:
+            raise type(failure)(f"step {number}, on box {step['box']}: {failure}") from None
+    if replay.boxes:
+        raise ProofFailure(f"cover: box {min(replay.boxes)} is never closed, so part of the design space is unproved")
+
+
+class _Replay:
+    def __init__(self, system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
+        self.rows = rows_of(system, structure, bound)
+        self._ceilings = ceilings_of(system, structure)
+        self._numbering = numbering = Numbering(proof)
+        options = options_of(system, structure, proof, bound)
+        root: Box = [{} for _ in system.units]
+        for index, unit in enumerate(system.units):
+            for rank, option in enumerate(options[index]):
+                ends = (unit.r_max, unit.r_min) if unit.is_continuous else (option.r or 0, option.r or 0)
+                q, number = (1 - rational(ends[0]), 1 - rational(ends[1])), numbering.take()
+                root[index][number] = Piece(self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0))
+        self._twins = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
+        self._check_twins(system, options)
+        taken = {unit for units in self._twins for unit in units}
+        for stages in expect(proof.get("merges"), list, "merges"):
+            most_items = max(len(unit.items) for unit in system.units)
+            units, joint = merged(self.rows, root, expect(stages, list, "merges"), most_items)
+            if not taken.isdisjoint(units):
+                raise ProofFailure("merges: a unit is merged twice, or is also a twin")
+            taken.update(units)
+            # A merged unit's term is no longer its own, so it cannot give way to a floor.
+            for block in self._ceilings:
+                if not block.must_work.keys().isdisjoint(units):
+                    block.kinds.clear()
+            for index in units:
+                pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
+                root[index] = {numbering.take(): piece for piece in pieces}
+        # A lemma holds in the box that it was proved on, and in all that come from it.
+        self.boxes: dict[int, tuple[Box, Lemma | None]] = {0: (root, None)}
+
+    def _check_twins(self, system: System, options: list[Any]) -> None:
+        """Twins have the same options and the same place in every row, so any design can be sorted at no loss."""
+        free = set(range(len(options))) - {node[0] for row in self.rows for module in row.modules for node in module}
+        for units in self._twins:
+            if len(set(units)) < len(units) or not free.issuperset(units):
+                raise ProofFailure("twins: a unit is listed twice, is in a module, or does not exist")
+            free.difference_update(units)
+            kinds = [
+                (
+                    dataclasses.replace(system.units[unit], name="", items=[""] * len(system.units[unit].items)),
+                    options[unit],
+                    [(row.must_work[unit], row.must_fail[unit]) for row in self.rows],
+                )
+                for unit in units
+            ]
+            if any(kind != kinds[0] for kind in kinds):
+                raise ProofFailure(f"twins: {', '.join(system.units[unit].name for unit in units)} are not alike")
+
+    def apply(self, step: dict[str, Any]) -> None:
+        number = expect(step.get("box"), int, "box")
+        if number not in self.boxes:
+            raise ProofFailure("that box is not open")
+        box, lemma = self.boxes.pop(number)
+        if "branches" in step:
+            self.boxes |= {child: (half, lemma) for child, half in branches(box, step, self.boxes).items()}
+        elif "split" in step:
+            self.boxes[number] = self._numbering.split(box, step), lemma
+        elif "studies" in step:
+            self.boxes[number] = box, Lemma(self.rows, box, step, self._numbering)
+        elif "table" in step:
+            stages, multipliers = (expect(step.get(key), list, key) for key in ("table", "multipliers"))
+            check_table(self.rows, box, stages, multipliers)
+        elif "discard" not in step:
+            raise InputError("malformed proof: a step is of no known kind", "steps")
+        elif step["discard"] != "all":
+            self.boxes[number] = without(box, step, self._test(box, lemma, step)), lemma
+        else:
+            may_go = self._test(box, lemma, step)
+            if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
+                raise WeakBound("its bound does not rule out a better design")
+
+    def _test(self, box: Box, lemma: Lemma | None, step: dict[str, Any]) -> Test:
+        if "point" in step:
+            kept = entries(step.get("kept", [1] * len(self._ceilings)), len(self._ceilings), "kept")
+            ceilings = [
+                (ceiling, arb(real(share, "kept"))) for ceiling, share in zip(self._ceilings, kept, strict=True)
+            ]
+            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], ceilings)
+            return lambda unit, piece: bool(plane.least > 0 or plane.least_with(unit, piece) > 0)
+        if "cells" in step and lemma:
+            return lemma.test(box)
+        return self._by_order(box) if "twins" in step else by_floors(self.rows, box)
+
+    def _by_order(self, box: Box) -> Test:
+        allowed = {}
+        for units in self._twins:
+            ranks = [[piece.rank for piece in box[unit].values()] for unit in units]
+            for place, unit in enumerate(units):
+                allowed[unit] = range(max(map(min, ranks[: place + 1])), min(map(max, ranks[place:])) + 1)
+        return lambda unit, piece: unit in allowed and piece.rank not in allowed[unit]

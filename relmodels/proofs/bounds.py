@@ -1,0 +1,113 @@
+"""The two bounds on a box: by its units' floors, and by a tangent plane."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from flint import arb
+
+from relmodels.formulas.balls import ZERO, below
+from relmodels.proofs.boxes import Box, Test
+from relmodels.proofs.failure import ProofFailure, entries, real
+from relmodels.proofs.rows import Row, least_hazard, tangent
+
+Ceiling = tuple[Row, arb]  # a block with an upper target, and the share of its hazard that is kept
+_HIGHEST_ANCHOR = arb(1 - 2.0**-20)
+
+
+def by_floors(rows: list[Row], box: Box) -> Test:
+    """With every other unit and every module at its least, the piece passes some cap."""
+    least = [[min(piece.terms[index][2] for piece in slot.values()) for slot in box] for index in range(len(rows))]
+    ends = [_extremes(slot) for slot in box] if any(row.modules for row in rows) else []
+    hazards = [sum(least_hazard(module, ends) for module in row.modules) for row in rows]
+    totals = [sum(own) + hazard for own, hazard in zip(least, hazards, strict=True)]
+
+    def passes_a_cap(unit: int, piece: Any) -> bool:
+        for index, row in enumerate(rows):
+            rise = piece.terms[index][2] - least[index][unit]
+            lowest = totals[index] + rise if rise > 0 else totals[index]
+            if lowest > row.cap or (index == 0 and row.cap.is_finite() and lowest >= row.cap):
+                return True
+        return False
+
+    return passes_a_cap
+
+
+def _extremes(slot: dict[int, Any]) -> list[tuple[arb, arb]]:
+    """A unit's unreliability and reliability at its best and at its worst."""
+    ends = [end for piece in slot.values() for end in piece.ends]
+    fails, works = (max(min(below(end[side]) for end in ends), ZERO) for side in (0, 1))
+    return [(fails, 1 - fails), (1 - works, works)]
+
+
+def multipliers_of(step: dict[str, Any], rows: list[Row]) -> list[arb]:
+    multipliers = [arb(real(x, "multipliers")) for x in entries(step.get("multipliers"), len(rows), "multipliers")]
+    if any(x < 0 for x in multipliers):
+        raise ProofFailure("a multiplier is negative")
+    return multipliers
+
+
+def _under_ceilings(row: Row, ceilings: Sequence[Ceiling]) -> tuple[list[arb], dict[int, arb], arb]:
+    """Part of a capped block's hazard gives way to its floor: the modules' shares, the units', and what floors add."""
+    kinds, floors = [row.kinds.get(id(module)) for module in row.modules], ZERO
+    by_module: dict[int | None, arb] = {}
+    by_unit: dict[int, arb] = {}
+    for block, kept in ceilings:
+        if not 0 <= kept <= 1:
+            raise ProofFailure("a share that is kept lies outside [0, 1]")
+        modules, lone = set(block.kinds.values()), block.must_work
+        is_whole = not block.must_fail and all((row.must_work[u], row.must_fail[u]) == (lone[u], 0) for u in lone)
+        if (
+            modules
+            and modules.issubset(kinds)
+            and is_whole
+            and modules.isdisjoint(by_module)
+            and not lone.keys() & by_unit
+        ):
+            by_module.update(dict.fromkeys(modules, kept))
+            by_unit.update(dict.fromkeys(lone, kept))
+            floors += (1 - kept) * block.cap
+    return [by_module.get(kind, arb(1)) for kind in kinds], by_unit, floors
+
+
+class Plane:
+    """A lower bound on `sum(multiplier * (row - cap))` over a box. With tangents for the modules it splits by unit."""
+
+    def __init__(
+        self, rows: list[Row], box: Box, multipliers: list[arb], stated_point: Any, ceilings: Sequence[Ceiling] = ()
+    ) -> None:
+        point = [None if x is None else arb(real(x, "point")) for x in entries(stated_point, 2 * len(box), "point")]
+        weights = [[ZERO if x is None else x.exp() for x in point[2 * unit : 2 * unit + 2]] for unit in range(len(box))]
+        self._prices, self._slopes, constant = [list(multipliers) for _ in box], [[ZERO, ZERO] for _ in box], ZERO
+        for index, (multiplier, row) in enumerate(zip(multipliers, rows, strict=True)):
+            if multiplier == 0:
+                continue
+            # A row that is one module caps `log P(wrong)` in place of the hazard.
+            is_log = row.is_one_module and bool(row.modules)
+            constant -= multiplier * ((-(-row.cap).expm1()).log() if is_log else row.cap)
+            shares_kept, by_unit, floors = _under_ceilings(row, () if is_log else ceilings)
+            constant += multiplier * floors
+            for unit, kept in by_unit.items():
+                self._prices[unit][index] *= kept
+            for module, kept in zip(row.modules, shares_kept, strict=True):
+                wrong, shares = tangent(module, weights)
+                anchor = min(below(wrong), _HIGHEST_ANCHOR)
+                steepness = multiplier if is_log else multiplier * kept * anchor / (1 - anchor)
+                if is_log:
+                    constant += multiplier * wrong.log()
+                elif wrong > 0:  # the hazard is convex in `log P(wrong)`, so it lies above its tangent at the anchor
+                    constant += steepness * (wrong / anchor).log() - multiplier * kept * (-anchor).log1p()
+                for (unit, side), share in shares.items():
+                    self._slopes[unit][side] += steepness * share
+                    constant -= steepness * share * (point[2 * unit + side] or ZERO)
+        self._cheapest = [min(self._cost(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)]
+        self.least = below(constant + sum(self._cheapest))
+
+    def least_with(self, unit: int, piece: Any) -> arb:
+        return max(self.least, below(self.least + self._cost(unit, piece) - self._cheapest[unit]))
+
+    def _cost(self, unit: int, piece: Any) -> arb:
+        lines = zip([*self._prices[unit], *self._slopes[unit]], [*piece.terms, *piece.logs], strict=True)
+        priced = [(price, line) for price, line in lines if not price.is_zero()]
+        return min(below(sum(price * line[end] for price, line in priced)) for end in range(len(piece.ends)))

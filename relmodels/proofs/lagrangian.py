@@ -1,0 +1,120 @@
+"""A lemma: under one set of multipliers, each group of units is searched by itself, and the groups' bounds add up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import and_, or_
+from typing import Any
+
+from flint import arb
+
+from relmodels.base.errors import InputError
+from relmodels.formulas.balls import INF, ZERO
+from relmodels.proofs.bounds import Plane, multipliers_of
+from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
+from relmodels.proofs.failure import ProofFailure, expect, indices
+from relmodels.proofs.rows import Row
+
+
+@dataclass
+class _Group:
+    """A design of the group is in a cell and its priced sum is at least that cell's bound, or at least `outside`."""
+
+    units: list[int]
+    rows: list[Row]  # with this group's modules alone, on its units' places in it, and with caps of zero
+    cells: list[tuple[arb, list[dict[int, Any]]]] = field(default_factory=list)  # bound; by unit and option, a range
+    outside: arb = field(default_factory=lambda: INF)
+    _met: dict[tuple[Any, ...], int] = field(default_factory=dict)
+
+    def add_cell(self, bound: arb, box: Box) -> None:
+        ranges: list[dict[int, Any]] = [{} for _ in box]
+        for own, slot in zip(ranges, box, strict=True):
+            for piece in slot.values():
+                low, high = own.get(piece.rank, piece.q)
+                own[piece.rank] = min(low, piece.q[0]), max(high, piece.q[1])
+        self.cells.append((bound, ranges))
+
+    def met_by(self, place: int, piece: Any) -> int:
+        """A bit for each cell that has a point in common with the piece."""
+        if (key := (place, piece.rank, piece.q)) not in self._met:
+            ranges = (ranges[place].get(piece.rank) for _, ranges in self.cells)
+            meets = (own and own[0] <= piece.q[1] and piece.q[0] <= own[1] for own in ranges)
+            self._met[key] = sum(1 << cell for cell, is_met in enumerate(meets) if is_met)
+        return self._met[key]
+
+    def least(self, cells: int) -> arb:
+        """The cells are in rising order, so the lowest bit is the lowest bound."""
+        return min(self.cells[(cells & -cells).bit_length() - 1][0], self.outside) if cells else self.outside
+
+
+class Lemma:
+    def __init__(self, rows: list[Row], box: Box, step: dict[str, Any], numbering: Numbering) -> None:
+        self._multipliers, self._numbering = multipliers_of(step, rows), numbering
+        self._cap = sum((x * row.cap for x, row in zip(self._multipliers, rows, strict=True) if x > 0), ZERO)
+        studies = [expect(study, dict, "studies") for study in expect(step["studies"], list, "studies")]
+        members = [[indices(units, "groups") for units in expect(one.get("groups"), list, "groups")] for one in studies]
+        if sorted(unit for groups in members for units in groups for unit in units) != list(range(len(box))):
+            raise ProofFailure("its groups do not hold each unit once")
+        self._groups: list[_Group] = []
+        for study, own in zip(studies, members, strict=True):
+            groups = [_Group(units, [_restricted(row, units) for row in rows]) for units in own if units]
+            self._replay(groups, box, expect(study.get("steps"), list, "steps"))
+            self._groups += groups
+        for group in self._groups:
+            group.cells.sort(key=lambda cell: cell[0])
+
+    def _replay(self, groups: list[_Group], whole: Box, steps: list[Any]) -> None:
+        boxes = {number: (group, [whole[unit] for unit in group.units]) for number, group in enumerate(groups)}
+        for step in steps:
+            if (number := expect(expect(step, dict, "steps").get("box"), int, "box")) not in boxes:
+                raise ProofFailure(f"box {number} of a study is not open")
+            group, box = boxes.pop(number)
+            if "branches" in step:
+                boxes |= {child: (group, half) for child, half in branches(box, step, boxes).items()}
+            elif "split" in step:
+                boxes[number] = group, self._numbering.split(box, step)
+            elif "discard" not in step:
+                raise InputError("malformed proof: a step of a study must branch, split or discard", "studies")
+            elif left := self._bounded(group, box, step):
+                boxes[number] = group, left
+        if boxes:
+            raise ProofFailure(f"box {min(boxes)} of a study is never closed")
+
+    def _bounded(self, group: _Group, box: Box, step: dict[str, Any]) -> Box | None:
+        plane = Plane(group.rows, box, self._multipliers, step.get("point"))
+
+        def send_outside(unit: int, piece: Any) -> bool:
+            group.outside = min(group.outside, plane.least_with(unit, piece))
+            return True
+
+        if step["discard"] == "all":
+            group.outside = min(group.outside, plane.least)
+            return None
+        left = without(box, step, send_outside)
+        if "cell" not in step:
+            return left
+        group.add_cell(plane.least, left)
+        return None
+
+    def test(self, box: Box) -> Test:
+        total = -self._cap
+        by_unit: dict[int, tuple[_Group, int, int]] = {}
+        for group in self._groups:
+            slots = [(place, box[unit].values()) for place, unit in enumerate(group.units)]
+            cells = reduce(and_, (reduce(or_, (group.met_by(place, one) for one in own)) for place, own in slots))
+            total += group.least(cells)
+            by_unit |= {unit: (group, place, cells) for place, unit in enumerate(group.units)}
+
+        def passes_the_caps(unit: int, piece: Any) -> bool:
+            group, place, cells = by_unit[unit]
+            return bool(total > 0 or total + group.least(cells & group.met_by(place, piece)) - group.least(cells) > 0)
+
+        return passes_the_caps
+
+
+def _restricted(row: Row, units: list[int]) -> Row:
+    modules = [module for module in row.modules if any(unit in units for unit, _, _ in module)]
+    if any(unit not in units for module in modules for unit, _, _ in module):
+        raise ProofFailure("a group must hold all the units of each module that it touches")
+    return Row(ZERO, modules=[[(units.index(unit), low, high) for unit, low, high in module] for module in modules])

@@ -1,0 +1,123 @@
+"""Pieces of the design space, with lower bounds on `log Q`, `log R` and each row's term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import arb, fmpq
+
+from relmodels.formulas.balls import INF, ZERO, above, below
+from relmodels.formulas.precise import Precise, log_of, rational
+from relmodels.proofs.rows import HOPELESS, Row
+from relmodels.proofs.uses import Use
+from relmodels.units.laws.law import LAWS
+from relmodels.units.probabilities import precise_copies, unit_probabilities
+from relmodels.units.resolved import Decision, ResolvedUnit
+
+# Lower bounds at the two ends of a line that lies below a quantity, and one that holds throughout.
+Line = tuple[arb, arb, arb]
+
+
+@dataclass
+class Piece:
+    """One option of a unit, with one copy's unreliability between `q[0]` and `q[1]`. Lines are straight in `log q`.
+
+    The bits of `sloped` choose, for each quantity, a lowered chord or a level line. Either is valid.
+    """
+
+    rows: list[Row]
+    index: int  # of the unit
+    unit: ResolvedUnit
+    option: Decision
+    rank: int  # of the option among the unit's
+    q: tuple[fmpq, fmpq]
+    sloped: int = 0
+
+    @cached_property
+    def ends(self) -> list[tuple[arb, arb]]:
+        """The unit's unreliability and reliability at each end. Both are monotone between."""
+        return [self._probabilities(q) for q in self.q[: 1 + (self.q[0] < self.q[1])]]
+
+    @cached_property
+    def logs(self) -> tuple[Line, Line]:
+        """`log Q` and `log R`."""
+        y, s = self._true_logs
+        s_line = _line(s[0], s[-1], self._sags[2], s[-1], self.q[0] > 0)
+        return _line(y[0], y[-1], self._sags[0], y[0], self.sloped & 1), s_line
+
+    @cached_property
+    def _sags(self) -> list[arb]:
+        """How far from its chord each of the law's `Bends` lets a logarithm stray."""
+        if self.q[0] == self.q[1] or self.option.copies < self.unit.required:
+            return [ZERO] * 4
+        copies = precise_copies(self.unit, self.option, arb(1 - self.q[1]))
+        return [ZERO if bend == 0 else arb(bend) * self._width**2 / 8 for bend in LAWS[self.option.law].bends(copies)]
+
+    @cached_property
+    def terms(self) -> list[Line]:
+        resources = list(dict.fromkeys(row.resource for row in self.rows if row.resource))
+        uses = {name: self._use(name, self.sloped & 8 << place) for place, name in enumerate(resources)}
+        return [uses[row.resource] if row.resource else self._hazard(row) for row in self.rows]
+
+    def _probabilities(self, q: Precise) -> tuple[arb, arb]:
+        works, fails = unit_probabilities(self.unit, self.option, 1 - q)
+        return fails, works
+
+    @cached_property
+    def _true_logs(self) -> list[list[arb]]:
+        return [[log_of(end[side], end[1 - side]) for end in self.ends] for side in (0, 1)]
+
+    @property
+    def _width(self) -> arb:
+        return arb(self.q[1] / self.q[0]).log() if self.q[0] > 0 else INF
+
+    def _hazard(self, row: Row) -> Line:
+        total = [HOPELESS * row.is_hopeless] * 3
+        for side, count in enumerate((row.must_fail[self.index], row.must_work[self.index])):
+            if count:
+                first, last = -self._true_logs[side][0], -self._true_logs[side][-1]
+                is_sloped = self.sloped & 2 << side
+                drop = self._dip(side, first + last) if is_sloped else ZERO
+                line = _line(first, last, drop, max(below(first if side else last), ZERO), is_sloped)
+                total = [
+                    below(so_far + count * min(value, HOPELESS)) for so_far, value in zip(total, line, strict=True)
+                ]
+        return total[0], total[1], total[2]
+
+    def _dip(self, side: int, sum_of_ends: arb) -> arb:
+        """How far `-log Q` or `-log R` may lie below its chord."""
+        if self._sags[2 * side] is not ZERO:
+            return self._sags[2 * side + 1]
+        # For a convex function, at most twice what it does in the middle.
+        middle = self._probabilities(arb(self.q[0] * self.q[1]).sqrt())
+        return sum_of_ends + 2 * log_of(middle[side], middle[1 - side])
+
+    def _use(self, resource: str, is_sloped: int) -> Line:
+        unit, items = self.unit, len(self.unit.items)
+        if resource not in unit.uses:
+            parts = zip(unit.parts, self.option.counts, strict=True)
+            amount = below(items * sum(count * rational(part.uses.get(resource, 0)) for part, count in parts))
+            return amount, amount, amount
+        use = Use(unit, resource, self.option.copies)
+        if self.q[0] == self.q[1]:
+            return (below(items * use.at(self.q[0])),) * 3
+        first, last, floor, bend = (items * bound for bound in use.between(*self.q))
+        return _line(first, last, bend * self._width**2 / 8, floor, is_sloped)
+
+
+@dataclass
+class MergedPiece:
+    """Stands for designs of several units, whose modules have gone into its terms."""
+
+    terms: list[Line]
+    rank: int
+    ends = ((ZERO, ZERO),)
+    logs = ((ZERO,) * 3,) * 2
+    q = (0, 0)
+
+
+def _line(first: arb, last: arb, drop: arb, floor: arb, is_sloped: object) -> Line:
+    if is_sloped and (first + last + drop).is_finite():
+        return below(first - above(drop)), below(last - above(drop)), below(floor)
+    return (below(floor),) * 3

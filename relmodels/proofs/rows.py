@@ -1,0 +1,117 @@
+"""What a design must satisfy to beat the bound: rows of the form `terms of units + hazards of modules <= cap`."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from flint import arb, fmpq
+
+from relmodels.formulas.balls import INF, ZERO, below
+from relmodels.formulas.precise import rational
+from relmodels.problem.system import System
+from relmodels.proofs.structure import FAILED, WORKING, Structure
+
+HOPELESS = arb(10_000)  # a finite lower bound for an infinite hazard
+LARGEST_USE = arb(1.7e308)  # no design may use more than a double holds
+RIGHT, WRONG = 0, 1
+# (unit, child if its item has failed, child if it works). Children come first; nodes 0 and 1 are RIGHT and WRONG.
+Module = list[tuple[int, int, int]]
+
+
+@dataclass
+class Row:
+    cap: arb
+    resource: str | None = None
+    modules: list[Module] = field(default_factory=list)
+    must_fail: Counter[int] = field(default_factory=Counter)  # by unit: the factors that are one of its items
+    must_work: Counter[int] = field(default_factory=Counter)
+    is_hopeless: bool = False
+    is_one_module: bool = False
+    kinds: dict[int, int] = field(default_factory=dict)  # by a module's `id`: equal for equal functions
+
+
+def rows_of(system: System, structure: Structure, bound: fmpq | None) -> list[Row]:
+    """The objective, whose cap a better design stays strictly under; the limits; each side of a target."""
+    if system.minimize:
+        rows = [Row(LARGEST_USE if bound is None else arb(bound), system.minimize)]
+    else:
+        cap = INF if bound is None or bound >= 1 else -arb(-bound).log1p()
+        rows = [_block_row(system, structure, system.main_block, WORKING, cap)]
+    rows += [Row(arb(rational(limit)), resource) for resource, limit in system.limits.items()]
+    for block, target in system.targets.items():
+        for good, least in ((WORKING, rational(target.least)), (FAILED, 1 - rational(target.most))):
+            if least > 0:
+                rows.append(_block_row(system, structure, block, good, -arb(least).log()))
+    return rows
+
+
+def ceilings_of(system: System, structure: Structure) -> list[Row]:
+    """For each upper target, its block's factors. The `cap` of each is a floor under their hazards."""
+    capped = [(block, -arb(rational(t.most)).log()) for block, t in system.targets.items() if 0 < t.most < 1]
+    return [_block_row(system, structure, block, WORKING, floor) for block, floor in capped]
+
+
+def _block_row(system: System, structure: Structure, block: str, good: int, cap: arb) -> Row:
+    row = Row(cap, is_hopeless=structure.roots[block] == 1 - good)
+    for nodes, exit in _factors(structure, structure.roots[block], good):
+        number = {exit: RIGHT, 1 - good: WRONG} | {node: place for place, node in enumerate(nodes, 2)}
+        module = [
+            (system.unit_of[structure.order[level]], number[low], number[high])
+            for level, high, low in (structure.nodes[node] for node in nodes)
+        ]
+        if len(module) > 1:
+            row.modules.append(module)
+            row.kinds[id(module)] = structure.alone(nodes, exit, good)
+        else:
+            (row.must_work if module[0][2] == RIGHT else row.must_fail)[module[0][0]] += 1
+    row.is_one_module = len(row.modules) == 1 and not row.must_work and not row.must_fail
+    return row
+
+
+def _factors(structure: Structure, root: int, good: int) -> Iterator[tuple[list[int], int]]:
+    """Cut the diagram at each node that every path to `good` passes. The parts share no item, so they multiply."""
+    frontier, seen, nodes = [(structure.nodes[root][0], root)], {root, 1 - good}, []
+    while (node := heapq.heappop(frontier)[1]) > WORKING:
+        nodes.append(node)
+        for child in set(structure.nodes[node][1:]) - seen:
+            seen.add(child)
+            heapq.heappush(frontier, (structure.nodes[child][0], child))
+        if len(frontier) == 1:
+            yield nodes[::-1], frontier[0][1]
+            nodes = []
+
+
+def hazard(wrong: arb) -> arb:
+    """A lower bound on `-log(1 - wrong)`."""
+    wrong = below(wrong)
+    return ZERO if wrong <= 0 else HOPELESS if wrong >= 1 else min(below(-(-wrong).log1p()), HOPELESS)
+
+
+def least_hazard(module: Module, ends: Sequence[Sequence[tuple[arb, arb]]]) -> arb:
+    """Each node is linear in its item's probability, so it is least at one of the unit's two `ends`."""
+    wrong = [ZERO, arb(1)]
+    for unit, low, high in module:
+        wrong.append(min(below(fails * wrong[low] + works * wrong[high]) for fails, works in ends[unit]))
+    return hazard(wrong[-1])
+
+
+def tangent(module: Module, weights: Sequence[Sequence[arb]]) -> tuple[arb, dict[tuple[int, int], arb]]:
+    """The sum over paths to WRONG under any weights, and the share of it that takes each (unit, side).
+
+    `log` of that sum is convex in the logarithms of the weights, and the shares are its gradient.
+    """
+    wrong = [ZERO, arb(1)]
+    for unit, low, high in module:
+        wrong.append(weights[unit][0] * wrong[low] + weights[unit][1] * wrong[high])
+    shares: dict[tuple[int, int], arb] = {}
+    if wrong[-1] > 0:
+        reach = [ZERO] * (len(wrong) - 1) + [1 / wrong[-1]]
+        for node, (unit, *children) in reversed(list(enumerate(module, 2))):
+            for side, child in enumerate(children):
+                flow = reach[node] * weights[unit][side]
+                reach[child] += flow
+                shares[unit, side] = shares.get((unit, side), ZERO) + flow * wrong[child]
+    return wrong[-1], shares

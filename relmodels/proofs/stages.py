@@ -1,0 +1,159 @@
+"""Partial designs built a unit at a time: the merging of modules, and the tables that close a box.
+
+States are too many for balls. They are non-negative doubles, taken from balls and rounded down at every operation.
+One that is near underflow becomes zero, so that every rounding error is a small share of its result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from relmodels.base.errors import InputError
+from relmodels.formulas.balls import ZERO, above, below
+from relmodels.proofs.failure import ProofFailure, entries, expect, indices, real
+from relmodels.proofs.options import count_at_most
+from relmodels.proofs.pieces import MergedPiece
+from relmodels.proofs.rows import RIGHT, WRONG, Row, hazard
+
+# A kept state may stand for one that is lower by this share. What that can add up to is taken off afterwards.
+_TIE = 4e-14
+_MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
+_NEAR_UNDERFLOW = 1e-305
+_MOST_CANDIDATES = 25_000_000
+Slots = Sequence[Mapping[int, Any]]  # for each unit, its pieces by number
+
+
+def _down(values: Any) -> Any:
+    lower = np.nextafter(np.array(values, dtype=float), 0.0)
+    return np.where(lower > _NEAR_UNDERFLOW, lower, 0.0)
+
+
+class _States:
+    def __init__(self, slots: Slots, row_count: int) -> None:
+        self._slots = slots
+        self.terms = np.zeros((row_count, 1))
+        self.known: dict[Hashable, Any] = {}
+        self.units: list[int] = []
+
+    def extend(self, stage: Any) -> tuple[list[Any], Any]:
+        """Try each piece of the stage's unit on each state. Returns each candidate's piece, and the ones to keep."""
+        unit, parents, chosen = entries(stage, 3, "stage")
+        if expect(unit, int, "stage") in self.units or not 0 <= unit < len(self._slots):
+            raise ProofFailure(f"a stage takes unit {unit}, which is used up or does not exist")
+        self.units.append(unit)
+        slot, count = self._slots[unit], self.terms.shape[1]
+        if count * len(slot) > _MOST_CANDIDATES:
+            raise InputError(f"a stage has more than the limit of {_MOST_CANDIDATES} states", "stage")
+        place = {number: index for index, number in enumerate(slot)}
+        parents = indices(parents, "stage")
+        pairs = list(zip(parents, indices(entries(chosen, len(parents), "stage"), "stage"), strict=True))
+        if any(not 0 <= parent < count or number not in place for parent, number in pairs):
+            raise ProofFailure(f"the stage of unit {unit} keeps a state that it cannot reach")
+        parent, self.choice = np.divmod(np.arange(count * len(slot)), len(slot))
+        self.terms = _down(self.terms[:, parent] + raised_terms(slot)[0][:, self.choice])
+        self.known = {key: values[parent] for key, values in self.known.items()}
+        return list(slot.values()), np.array(
+            [parent * len(slot) + place[number] for parent, number in pairs], dtype=int
+        )
+
+    def keep(self, kept: Any, is_ruled_out: Callable[[Any], Any]) -> None:
+        columns = np.vstack([self.terms, *self.known.values()]).T
+        is_dropped = np.ones(len(columns), dtype=bool)
+        is_dropped[kept] = False
+        dropped = columns[is_dropped][~is_ruled_out(self.terms[:, is_dropped])]
+        if not count_at_most(columns[kept] * (1 - 0.99 * _TIE), dropped).all():
+            raise ProofFailure(f"the stage of unit {self.units[-1]} drops a state that no kept one is as good as")
+        self.terms, self.known = self.terms[:, kept], {key: values[kept] for key, values in self.known.items()}
+
+
+def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
+    """The floors of a slot's terms as [row, piece], raised so that none is negative, and each row's offset."""
+    floors = list(zip(*([line[2] for line in piece.terms] for piece in slot.values()), strict=True))
+    # Twice as far as need be, so that terms which tie to a share of their size still do once raised.
+    offsets = [below(2 * min(*row, ZERO)) for row in floors]
+    if not all(offset.is_finite() for offset in offsets):
+        raise ProofFailure("a stage needs terms that are bounded below")
+    raised = [
+        [min(below(floor - offset), arb(1e300)) for floor in row] for row, offset in zip(floors, offsets, strict=True)
+    ]
+    return _down(raised), offsets
+
+
+def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) -> tuple[list[int], list[MergedPiece]]:
+    """The units merged and their joint pieces. Their modules are removed from the rows."""
+    units = [expect(entries(stage, 3, "stage")[0], int, "stage") for stage in stages]
+    nodes: list[tuple[Any, ...]] = []
+    for index, row in enumerate(rows):
+        for module in [module for module in row.modules if any(unit in units for unit, _, _ in module)]:
+            row.modules.remove(module)
+            name = {RIGHT: RIGHT, WRONG: WRONG} | {node: (len(nodes), node) for node in range(2, len(module) + 2)}
+            for node, (unit, low, high) in enumerate(module, 2):
+                reads = ("fails", unit), name[low], ("works", unit), name[high]
+                nodes.append((name[node], reads, index if node == len(module) + 1 else None))
+    trust = 1.0
+    states = _States(slots, len(rows))
+    states.known = {RIGHT: np.zeros(1), WRONG: np.ones(1)}
+    for stage in stages:
+        pieces, kept = states.extend(stage)
+        if any(len(piece.ends) > 1 for piece in pieces):
+            raise ProofFailure("only discrete units can be merged")
+        known, waiting = states.known, []
+        for side, word in enumerate(("fails", "works")):
+            known[word, stage[0]] = _down([max(below(piece.ends[0][side]), ZERO) for piece in pieces])[states.choice]
+        for key, reads, top_of in nodes:
+            if not all(read in known for read in reads):
+                waiting.append((key, reads, top_of))
+                continue
+            known[key] = _down(_down(known[reads[0]] * known[reads[1]]) + _down(known[reads[2]] * known[reads[3]]))
+            if top_of is not None:
+                hazards = _down(
+                    [hazard(arb(min(wrong * trust * (1 - 1e-15), _MOST_WRONG))) for wrong in known[key].tolist()]
+                )
+                states.terms[top_of] = _down(states.terms[top_of] + hazards)
+        nodes, needed = waiting, {RIGHT, WRONG, *(read for _, reads, _ in waiting for read in reads)}
+        states.known = {key: values for key, values in known.items() if key in needed}
+        # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
+        trust -= _TIE * (1 + most_items * sum(("fails", unit) in needed for unit in states.units))
+        states.keep(kept, lambda terms: np.zeros(terms.shape[1], dtype=bool))
+    if nodes or not units:
+        raise ProofFailure("a merge must take all the units of each module that it touches")
+    offsets = [sum(column) for column in zip(*(raised_terms(slots[unit])[1] for unit in units), strict=True)]
+    terms = (
+        [below(arb(term) * trust + offset) for term, offset in zip(state, offsets, strict=True)]
+        for state in states.terms.T.tolist()
+    )
+    return units, [MergedPiece([(term,) * 3 for term in state], rank) for rank, state in enumerate(terms)]
+
+
+def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: list[Any]) -> None:
+    """No state survives. One is ruled out if, under some multipliers, the rest at their cheapest pass the caps."""
+    vectors = [[real(x, "multipliers") for x in entries(vector, len(rows), "multipliers")] for vector in multipliers]
+    if any(x < 0 for vector in vectors for x in vector):
+        raise ProofFailure("a multiplier is negative")
+    prices = _down([[arb(x) for x in vector] for vector in vectors]).reshape(-1, len(rows))
+    raised = [raised_terms(slot) for slot in slots]
+    trust = 1 - _TIE * (len(slots) + 1) - 1e-15 * (len(slots) + len(rows))  # the second part is for the sums below
+    caps = [row.cap - sum(offsets[index] for _, offsets in raised) for index, row in enumerate(rows)]
+    room = [above(sum(arb(x) * cap for x, cap in zip(vector, caps, strict=True) if x)) for vector in prices.tolist()]
+    most = np.nextafter(np.array(room, dtype=float), math.inf)[:, None]
+    with np.errstate(over="ignore"):
+        cheapest = np.array([(prices @ terms).min(axis=1) for terms, _ in raised])
+    underflow = math.ulp(0.0) * (len(slots) + 2) * len(rows)  # what the products that underflow can gain
+    states = _States(slots, len(rows))
+
+    def is_ruled_out(terms: Any) -> Any:
+        parts = np.array_split(terms, 1 + terms.shape[1] // 50_000, axis=1)
+        with np.errstate(over="ignore"):
+            rest = np.delete(cheapest, states.units, axis=0).sum(axis=0)[:, None]
+            sums = (np.minimum(prices @ part + rest, 1e308) * trust - underflow for part in parts)
+            return np.concatenate([(total > most).any(axis=0) for total in sums])
+
+    for stage in stages:
+        states.keep(states.extend(stage)[1], is_ruled_out)
+    if not is_ruled_out(states.terms).all():
+        raise ProofFailure("the table ends with a state that may beat the bound")

@@ -1,0 +1,1 @@
+"""Block expressions, networks and GO charts as gates. Start at `blocks.py`."""

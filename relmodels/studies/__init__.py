@@ -1,0 +1,1 @@
+"""What calls a solver many times. Each study stands alone; `validate/` is the shortest."""

@@ -1,0 +1,1 @@
+"""Handbook allocations of a target. Start at `allocate.py`."""

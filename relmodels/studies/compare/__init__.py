@@ -1,0 +1,1 @@
+"""Methods by problems by seeds. Start at `study.py`."""

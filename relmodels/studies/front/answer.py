@@ -1,0 +1,87 @@
+"""What `front` returns."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from relmodels import door
+from relmodels.base.versions import FORMAT
+from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.result import Status
+from relmodels.problem.design import Design, UnitDesign
+from relmodels.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """`optimal` means that no design using at most `use` is more reliable, to within `gap`."""
+
+    use: float
+    reliability: float
+    unreliability: float
+    status: Status
+    gap: float | None
+    design: Design = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The objective with one limit raised by 1 to `limit`, and the reliability gained or the resource saved."""
+
+    resource: str
+    limit: float
+    objective: float | None
+    gain: float | None
+    status: Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Front(Answer):
+    """A block's reliability against a resource. It is `complete` if no efficient design is missing."""
+
+    resource: str
+    block: str
+    complete: bool
+    points: tuple[FrontPoint, ...] = field(repr=False)
+    marginals: tuple[Marginal, ...] = field(repr=False)
+    message: str = field(default="", repr=False)
+    problem: Problem = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. Each point is also a design file."""
+        return {
+            "format": FORMAT,
+            **{key: getattr(self, key) for key in ("resource", "block", "complete", "message")},
+            "points": [vars(point) | point.design.to_dict() for point in self.points],
+            "marginals": [asdict(marginal) for marginal in self.marginals],
+        }
+
+    def rows(self) -> list[list[Any]]:
+        """A header and a row for each point, with a column for each decision."""
+        decisions = [_decisions(point.design) for point in self.points]
+        columns = list(dict.fromkeys(name for decided in decisions for name in decided))
+        body = [
+            [point.use, point.reliability, point.unreliability, point.status, *map(decided.get, columns)]
+            for point, decided in zip(self.points, decisions, strict=True)
+        ]
+        return [[self.resource, "reliability", "unreliability", "status", *columns], *body]
+
+    def _tables(self) -> dict[str, Rows]:
+        marginals = [list(vars(marginal).values()) for marginal in self.marginals]
+        return {"front": self.rows(), "marginals": [["resource", "limit", "objective", "gain", "status"], *marginals]}
+
+    def __str__(self) -> str:
+        return door.text.front_text(self)
+
+
+def _decisions(design: Design) -> dict[str, Any]:
+    by_unit = {f"{name} {key}": value for name, unit in design.items() for key, value in _fields(unit).items()}
+    return by_unit | dict(design.variables)
+
+
+def _fields(unit: UnitDesign) -> dict[str, Any]:
+    fields = unit.to_dict()
+    if "choices" in fields:
+        fields["choices"] = " + ".join(f"{count} x {part}" for part, count in fields["choices"].items())
+    return fields

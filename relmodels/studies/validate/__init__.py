@@ -1,0 +1,1 @@
+"""Anyone's design and claim against the optimum. Start at `judge.py`."""

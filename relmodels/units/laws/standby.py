@@ -1,0 +1,69 @@
+"""Cold standby: `required` copies run, with exponential lives, and each switch to a spare may fail."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from math import exp, expm1, lgamma, log, log1p
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from relmodels.base.numbers import Array
+from relmodels.formulas.arrays import accurate_log
+from relmodels.formulas.tails import poisson_tails
+from relmodels.formulas.tree import Arithmetic
+from relmodels.units.laws.active import Active
+from relmodels.units.laws.law import Bends, Copies, Law, register
+
+
+@register
+class Standby(Law):
+    name = "standby"
+    parameters = MappingProxyType({"switch": Decimal(1)})
+    needs_exponential_lives = True
+    least_reliability = 1e-9  # the model's series in -log r must end somewhere
+
+    def probabilities(self, copies: Copies, math: Arithmetic) -> tuple[Any, Any]:
+        hazard = -copies.required * math.log_probability(copies.r, copies.q)
+        lost = -hazard * copies.parameters["1-switch"]
+        switches_hold = math.function("exp", lost)
+        last, run_out = poisson_tails(copies.parameters["switch"] * hazard, copies.n - copies.required + 1)
+        return switches_hold * last, -math.function("expm1", lost) + switches_hold * run_out
+
+    def precisely(self, copies: Copies) -> tuple[arb, arb]:
+        is_plain = copies.n == copies.required or copies.r == 0 or copies.r == 1
+        return Active().precisely(copies) if is_plain else super().precisely(copies)
+
+    def slope(self, copies: Copies) -> Array:
+        from scipy.special import gammaln, xlogy
+
+        r, q, n, required, own = copies
+        hazard, spares = -required * accurate_log(r, q), n - required
+        on_last_spare = np.exp(xlogy(spares, own["switch"] * hazard) - hazard - gammaln(spares + 1))
+        by_hazard = own["1-switch"] * self.on_arrays(copies)[0] + own["switch"] * on_last_spare
+        return np.where(r == 0, 0.0, by_hazard * required * q / r)
+
+    def bends(self, copies: Copies) -> Bends:
+        lives = copies.n - copies.required + 1
+        return Bends((lives / copies.r) ** 2 / 4, abs(lives * (copies.n + 1)) / copies.r**2, works_up=0)
+
+    def in_logarithms(self, copies: Copies, math: Arithmetic, least_r: float) -> tuple[int, Any]:
+        """Q sums, over the number of failures, a Poisson term times the chance that so many are too many.
+
+        All its terms are positive, so it keeps its digits where the usual one minus a sum has none left.
+        """
+        if not (spares := copies.n - copies.required):
+            return Active().in_logarithms(copies, math, least_r)
+        switch_fails = copies.parameters["1-switch"]
+        mean, most = -copies.required * math.function("log", copies.r), -copies.required * log(least_r)
+        first = 1 if switch_fails else spares + 1
+        log_terms: list[float] = []
+        while len(log_terms) + first <= max(spares + 1, most) or log_terms[-1] > max(log_terms) - 37:
+            failures = first + len(log_terms)
+            fatal = 1.0 if failures > spares or switch_fails == 1 else -expm1(failures * log1p(-switch_fails))
+            log_terms.append(log(fatal) + failures * log(most) - lgamma(failures + 1))
+        share = mean / most
+        rest = sum(exp(min(term - log_terms[0], 700)) * share**power for power, term in enumerate(log_terms[1:], 1))
+        return 0, log_terms[0] - mean + first * math.function("log", share) + math.function("log", 1 + rest)

@@ -1,0 +1,150 @@
+"""Other ways to state a reliability: an unreliability, or a law of life over the mission time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any, Literal
+
+from relmodels.base import checks
+from relmodels.base.errors import InputError
+from relmodels.base.numbers import complement, exact, number, probability
+
+HOURS_PER_FIT = 10**9
+DECIMALS = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
+
+# An exponential has no last digit. A target keeps fewer digits than a unit and is rounded outward, so that failure
+# rates which add up to exactly their target do meet it.
+_UNIT_DIGITS, _TARGET_DIGITS = 32, 24
+_NEVER_FAILS, _SURELY_FAILS = Decimal("1e-299"), 680
+
+# What the names of a unit's rate mean in its formulas.
+RATE_FORMULAS = {
+    "failure_rate": "(-log(r) / mission_time)",
+    "mtbf": "(-mission_time / log(r))",
+    "fit": f"(-{HOURS_PER_FIT} * log(r) / mission_time)",
+}
+
+
+def positive(value: object, place: str) -> float:
+    if (checked := number(value, place)) <= 0:
+        raise InputError(f"expected a number above 0, found {checked}", place)
+    return checked
+
+
+def _rate(value: object, place: str) -> float:
+    if (checked := number(value, place)) < 0:
+        raise InputError(f"a failure rate cannot be negative, as {checked} is", place)
+    return checked
+
+
+def _weibull(value: object, place: str) -> dict[str, Any]:
+    keys = checks.table(value, place, ("shape", "scale"))
+    if len(keys) < 2:
+        raise InputError("a Weibull law needs both its numbers, as in { shape = 1.5, scale = 9000 }", place)
+    return {
+        "shape": positive(keys["shape"], f"{place}.shape"),
+        "scale": checks.value_or_span(keys["scale"], f"{place}.scale", positive),
+    }
+
+
+def _value_or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], Any]:
+    return lambda value, place: checks.value_or_span(value, place, check)
+
+
+# The keys that stand in place of `reliability`.
+STAND_INS: dict[str, Callable[[Any, str], Any]] = {
+    "unreliability": _value_or_span(probability),
+    "failure_rate": _value_or_span(_rate),
+    "mtbf": _value_or_span(positive),
+    "fit": _value_or_span(_rate),
+    "weibull": _weibull,
+}
+TERMS = {"reliability": _value_or_span(probability), **STAND_INS}
+
+
+def stated_term(keys: Mapping[str, Any], place: str) -> str | None:
+    """Which of the ways to state a reliability these keys use."""
+    terms = [term for term in TERMS if keys.get(term) is not None]
+    if len(terms) > 1:
+        raise InputError(f"{terms[0]} and {terms[1]} state the same thing; keep one", place)
+    return terms[0] if terms else None
+
+
+def checked_term(value: object, place: str) -> dict[str, Any]:
+    """A table of one key, such as `{ mtbf = 5000 }`."""
+    keys = checks.table(value, place, TERMS)
+    if (term := stated_term(keys, place)) is None:
+        raise InputError(f"the table is empty; give one of {', '.join(TERMS)}", place)
+    return {term: TERMS[term](keys[term], f"{place}.{term}")}
+
+
+def is_range(term: str, value: Any) -> bool:
+    return isinstance(value["scale"] if term == "weibull" else value, tuple)
+
+
+def reliability_range(
+    term: str,
+    value: Any,
+    mission_time: float | None,
+    place: str,
+    rounding: Literal["nearest", "inward", "outward"] = "nearest",
+) -> tuple[Decimal, Decimal]:
+    """The least and the most reliability that a number or a range of this term stands for."""
+    if term == "reliability":
+        low, high = checks.ends(value)
+        return exact(low), exact(high)
+    if term == "unreliability":
+        low, high = checks.ends(value)
+        return complement(exact(high)), complement(exact(low))
+    if mission_time is None:
+        raise InputError(f"{term} gives a reliability only over a time; add mission_time = HOURS to the problem", place)
+    best, worst = sorted(_hazards(term, value, exact(mission_time)))
+    if rounding == "inward":
+        return survival(worst, rounding=ROUND_CEILING), survival(best, rounding=ROUND_FLOOR)
+    if rounding == "outward":
+        return survival(worst, _TARGET_DIGITS, ROUND_FLOOR), survival(best, _TARGET_DIGITS, ROUND_CEILING)
+    return survival(worst), survival(best)
+
+
+def _hazards(term: str, value: Any, time: Decimal) -> list[Decimal]:
+    if term == "weibull":
+        return [weibull_hazard(time, exact(scale), exact(value["shape"])) for scale in checks.ends(value["scale"])]
+    if term == "mtbf":
+        return [DECIMALS.divide(time, exact(mtbf)) for mtbf in checks.ends(value)]
+    time = DECIMALS.divide(time, HOURS_PER_FIT) if term == "fit" else time
+    return [DECIMALS.multiply(exact(rate), time) for rate in checks.ends(value)]
+
+
+def weibull_hazard(time: Decimal, scale: Decimal, shape: Decimal) -> Decimal:
+    exponent = DECIMALS.multiply(shape, DECIMALS.ln(DECIMALS.divide(time, scale)))
+    return DECIMALS.exp(min(max(exponent, Decimal(-1000)), Decimal(1000)))
+
+
+def survival(hazard: Decimal, digits: int = _UNIT_DIGITS, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+    """exp(-hazard), with `digits` digits in whichever of it and its complement is the smaller."""
+    if not _NEVER_FAILS < hazard < _SURELY_FAILS:
+        return Decimal(hazard < 1)
+    r = Context(prec=DECIMALS.prec - min(hazard.adjusted(), 0)).exp(hazard.copy_negate())
+    if r < 0.5:
+        return Context(prec=digits, rounding=rounding).plus(r)
+    opposite = {ROUND_FLOOR: ROUND_CEILING, ROUND_CEILING: ROUND_FLOOR}.get(rounding, rounding)
+    return complement(Context(prec=digits, rounding=opposite).subtract(1, r))
+
+
+def hazard_of(reliability: float, unreliability: float) -> float:
+    """-log R, from whichever of the two has the digits."""
+    if unreliability < 0.5:
+        return -math.log1p(-unreliability) + 0.0
+    return -math.log(reliability) if reliability > 0 else math.inf if reliability == 0 else math.nan
+
+
+def in_terms_of_life(hazard: float, mission_time: float, shape: float | None = None) -> dict[str, float]:
+    """The constant rate that gives this hazard over the mission, and the Weibull scale that does at a given shape."""
+    rate = hazard / mission_time
+    terms = {"failure_rate": rate, "mtbf": 1 / rate if rate else math.inf, "fit": rate * HOURS_PER_FIT}
+    if shape is not None:
+        exponent = math.log(mission_time) - math.log(hazard) / shape if hazard > 0 else math.inf
+        terms |= {"weibull_shape": shape, "weibull_scale": math.exp(exponent) if exponent < 700 else math.inf}
+    return terms

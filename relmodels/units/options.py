@@ -1,0 +1,86 @@
+"""The discrete options of each unit: its copies, law, level, and part or mix of parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from relmodels.base import size_limits
+from relmodels.base.errors import InputError
+from relmodels.base.numbers import Array, complement
+from relmodels.formulas.arrays import accurate_log, on_arrays
+from relmodels.units.laws import mixed
+from relmodels.units.laws.law import DEFAULT_LAW
+from relmodels.units.probabilities import UnitLaws
+from relmodels.units.resolved import Decision, ResolvedUnit
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """One entry for each option. For a continuous unit an option leaves the reliability open: it is a curve."""
+
+    unit: ResolvedUnit
+    copies: Array
+    law: Array
+    choice: Array  # index into `reliabilities`
+    counts: Array  # [option, part]
+
+    @classmethod
+    def of_mixes(cls, unit: ResolvedUnit, counts: Array) -> Options:
+        return cls(unit, counts.sum(axis=1), np.full(len(counts), DEFAULT_LAW), np.zeros(len(counts), int), counts)
+
+    def __len__(self) -> int:
+        return len(self.copies)
+
+    @cached_property
+    def reliabilities(self) -> list[Decimal]:
+        return _reliabilities(self.unit)
+
+    def decision(self, index: int) -> Decision:
+        """With `r` at the bottom of its range if the unit is continuous."""
+        counts = tuple(self.counts[index].tolist())
+        r = None if self.unit.mixing else self.reliabilities[self.choice[index]]
+        return Decision(r, int(self.copies[index]), counts, int(self.law[index]))
+
+    @cached_property
+    def copy_probabilities(self) -> tuple[Array, Array]:
+        r, q = np.array([(float(r), float(complement(r))) for r in self.reliabilities]).T
+        return (r, q) if self.unit.mixing else (r[self.choice], q[self.choice])
+
+    def probabilities(self, q: Array | None = None) -> tuple[Array, Array]:
+        """The unit's reliability and unreliability. `q` is that of one copy, where the options leave it open."""
+        r, q = self.copy_probabilities if q is None else (1 - q, q)
+        with np.errstate(all="ignore"):
+            if self.unit.mixing:
+                return mixed.on_arrays(r, q, self.counts.T, self.unit.required)
+            return UnitLaws([self.unit]).probabilities(r, q, self.copies, self.law)
+
+    def use(self, resource: str) -> Array:
+        """What a discrete unit uses, its `same_as` items included."""
+        unit = self.unit
+        use = np.zeros(len(self))
+        if resource in unit.uses:
+            with np.errstate(all="ignore"):
+                r, q = self.copy_probabilities
+                values = {"r": r, "q": q, "log(r)": accurate_log(r, q), "n": self.copies.astype(float)}
+                use += on_arrays(unit.uses[resource], unit.constants | values)
+        elif unit.parts and resource in unit.parts[0].uses:
+            use += self.counts @ np.array([float(part.uses[resource]) for part in unit.parts])
+        return use * len(unit.items)
+
+
+def _reliabilities(unit: ResolvedUnit) -> list[Decimal]:
+    return [part.reliability for part in unit.parts] or list(unit.levels) or [unit.r_min]
+
+
+def option_grid(unit: ResolvedUnit) -> Options:
+    shape = len(unit.strategies), len(_reliabilities(unit)), len(unit.copy_counts)
+    if np.prod(shape) > size_limits.MIXES:
+        raise InputError(f"has more than {size_limits.MIXES} options; allow fewer copies", f"units.{unit.name}")
+    strategy, choice, extra = np.indices(shape).reshape(3, -1)
+    copies = unit.min_copies + extra
+    counts = (choice[:, None] == np.arange(len(unit.parts))) * copies[:, None]
+    return Options(unit, copies, np.array(unit.laws)[strategy], choice, counts)

@@ -1,0 +1,206 @@
+"""Units and catalogue parts, as a user states them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from relmodels.base import checks, size_limits
+from relmodels.base.errors import InputError, nearest, unknown
+from relmodels.base.numbers import number, probability, whole
+from relmodels.formulas.parse import RESERVED
+from relmodels.units.laws.law import strategies
+from relmodels.units.lifetimes import STAND_INS, TERMS, is_range, stated_term
+
+# The keys that give a unit its reliability.
+SOURCES = (*TERMS, "choices")
+
+Span = float | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A catalogue part: the reliability of one copy, and what one copy uses. As for a unit, a rate may stand in."""
+
+    name: str
+    reliability: float | None = None
+    uses: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    unreliability: float | None = field(default=None, repr=False)
+    failure_rate: float | None = field(default=None, repr=False)
+    mtbf: float | None = field(default=None, repr=False)
+    fit: float | None = field(default=None, repr=False)
+    weibull: Mapping[str, float] | None = field(default=None, repr=False)
+
+
+@dataclass(init=False, repr=False)
+class Unit:
+    """One place in the system and what may be decided about it.
+
+    The arguments are the unit keys of a problem file. A pair is a range to decide in, and `None` inherits from the
+    problem's defaults. `unreliability`, `failure_rate`, `mtbf`, `fit` or `weibull` may stand in for `reliability`.
+    Any other keyword is a parameter for the formulas.
+
+    >>> Unit(reliability=(0.5, 0.99), copies=(1, 4), uses={"cost": "k * n / q"}, k=2)
+    Unit(reliability=(0.5, 0.99), copies=(1, 4), uses={'cost': 'k * n / q'}, k=2)
+    """
+
+    reliability: float | tuple[float, float] | str | None
+    unreliability: Span | None
+    failure_rate: Span | None
+    mtbf: Span | None
+    fit: Span | None
+    weibull: Mapping[str, Span] | None
+    copies: int | tuple[int, float] | None
+    required: int | None
+    uses: dict[str, float | str]
+    choices: Sequence[Part] | None
+    mixing: bool | None
+    same_as: str | None
+    strategy: str | None
+    switch: float | None
+    levels: int | None
+    parameters: dict[str, float]
+
+    def __init__(
+        self,
+        /,
+        reliability: float | tuple[float, float] | str | None = None,
+        *,
+        unreliability: Span | None = None,
+        failure_rate: Span | None = None,
+        mtbf: Span | None = None,
+        fit: Span | None = None,
+        weibull: Mapping[str, Span] | None = None,
+        copies: int | tuple[int, float] | None = None,
+        required: int | None = None,
+        uses: Mapping[str, float | str] | None = None,
+        choices: Sequence[Part] | None = None,
+        mixing: bool | None = None,
+        same_as: str | None = None,
+        strategy: str | None = None,
+        switch: float | None = None,
+        levels: int | None = None,
+        **parameters: float,
+    ) -> None:
+        self.reliability = reliability
+        self.unreliability = unreliability
+        self.failure_rate = failure_rate
+        self.mtbf = mtbf
+        self.fit = fit
+        self.weibull = weibull
+        self.copies = copies
+        self.required = required
+        self.uses = {} if uses is None else checks.table(uses, "uses")
+        self.choices = choices
+        self.mixing = mixing
+        self.same_as = same_as
+        self.strategy = strategy
+        self.switch = switch
+        self.levels = levels
+        self.parameters = parameters
+
+    def __repr__(self) -> str:
+        return f"Unit({', '.join(f'{key}={value!r}' for key, value in stated_keys(self).items())})"
+
+
+def stated_keys(unit: Unit) -> dict[str, Any]:
+    """The keys that a unit sets, parameters among them."""
+    keys = {key: value for key in UNIT_KEYS if (value := getattr(unit, key)) is not None and value != {}}
+    return keys | unit.parameters
+
+
+def inherited_keys(unit: Unit, defaults: Unit) -> dict[str, Any]:
+    """A unit that states its reliability, in any way, inherits none."""
+    own, shared = stated_keys(unit), stated_keys(defaults)
+    if not own.keys().isdisjoint(SOURCES):
+        shared = {key: value for key, value in shared.items() if key not in SOURCES}
+    return shared | own
+
+
+def checked_unit(value: object, place: str) -> Unit:
+    """A unit from a `Unit` or a table, with every value in its one normal form."""
+    keys = stated_keys(value) if isinstance(value, Unit) else checks.table(value, place)
+    checked = {}
+    for key, entry in keys.items():
+        if key in UNIT_KEYS:
+            checked[key] = UNIT_KEYS[key](entry, f"{place}.{key}")
+        elif key in RESERVED:
+            remedy = {"r": "write reliability", "n": "write copies"}.get(key, "give the parameter another name")
+            raise InputError(f"{key!r} has its own meaning in formulas; {remedy}", f"{place}.{key}")
+        elif isinstance(entry, str | bool | list | tuple | Mapping) and (
+            not isinstance(entry, str) or nearest(key, UNIT_KEYS)
+        ):
+            raise unknown("key", key, UNIT_KEYS, place)
+        else:
+            checked[key] = number(entry, f"{place}.{key}")
+    stated_term(checked, place)
+    return Unit(**checked)
+
+
+def _reliability(value: object, place: str) -> Any:
+    return value if isinstance(value, str) else checks.value_or_span(value, place, probability)
+
+
+def _copies(value: object, place: str) -> Any:
+    def count(end: object, place: str) -> float:
+        return math.inf if isinstance(end, str | float) and end in ("inf", math.inf) else whole(end, place)
+
+    copies = checks.value_or_span(value, place, count)
+    if checks.ends(copies)[0] > size_limits.COPIES:
+        raise InputError(
+            f"a unit has at most {size_limits.COPIES} copies; to leave it to the limits write [1, inf]", place
+        )
+    return copies
+
+
+def _use(value: object, place: str) -> float | str:
+    return value if isinstance(value, str) else number(value, place)
+
+
+def _strategy(value: object, place: str) -> str:
+    if (strategy := checks.text(value, place)) not in strategies():
+        raise unknown("strategy", value, strategies(), place)
+    return strategy
+
+
+def _part(value: object, place: str) -> Part:
+    keys = vars(value) if isinstance(value, Part) else checks.table(value, place, ("name", "uses", *TERMS))
+    term = stated_term(keys, place)
+    if "name" not in keys or term is None:
+        missing = "reliability" if "name" in keys else "name"
+        raise InputError(f"this part has no {missing}; give each part a name and a reliability", place)
+    stated = TERMS[term](keys[term], f"{place}.{term}")
+    if is_range(term, stated):
+        raise InputError("a part has one value, not a range; list a part for each", f"{place}.{term}")
+    uses = checks.each(keys.get("uses", {}), f"{place}.uses", number)
+    return Part(checks.name(keys["name"], f"{place}.name"), uses=uses, **{term: stated})
+
+
+def _choices(value: object, place: str) -> tuple[Part, ...]:
+    parts = tuple(_part(entry, f"{place}[{i}]") for i, entry in enumerate(checks.listing(value, place), 1))
+    if not parts:
+        raise InputError("the catalogue is empty; list at least one part", place)
+    seen = set()
+    for part in parts:
+        if part.name in seen:
+            raise InputError(f"duplicate part name {part.name!r}; give each part its own name", place)
+        seen.add(part.name)
+    return parts
+
+
+UNIT_KEYS: dict[str, Callable[[Any, str], Any]] = {
+    "reliability": _reliability,
+    **STAND_INS,
+    "copies": _copies,
+    "required": lambda value, place: whole(value, place, 1, size_limits.COPIES),
+    "uses": lambda value, place: checks.each(value, place, _use),
+    "choices": _choices,
+    "mixing": checks.flag,
+    "same_as": checks.name,
+    "strategy": _strategy,
+    "switch": probability,
+    "levels": lambda value, place: whole(value, place, 2, size_limits.LEVELS),
+}

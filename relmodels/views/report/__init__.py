@@ -1,0 +1,1 @@
+"""HTML pages, notebooks and plots. Start at `page.py`."""

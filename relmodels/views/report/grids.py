@@ -1,0 +1,184 @@
+"""The tables of a page. Those that the terminal prints too are built from its rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from relmodels.base.numbers import show, show_reliability
+from relmodels.problem.design import Design
+from relmodels.problem.system import System
+from relmodels.problem.targets import resolve_targets
+from relmodels.views.report.labels import TIMES, Labels, block_reliability
+from relmodels.views.report.verdicts import percent, share_used
+from relmodels.views.text import designs
+
+_MOST_ROWS = 1000
+_TREE_ROWS = 60
+_MEASURES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    style: str = ""
+    share: float | None = None  # drawn as a bar
+    depth: int = 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    left_out: int = 0
+
+
+def grid(rows: Sequence[Sequence[str | Cell]], most: int = _MOST_ROWS) -> list[Grid]:
+    """No table if there is no row under the header, and no column that is empty."""
+    header, *body = rows
+    kept = [index for index in range(len(header)) if any(row[index] for row in body[:most])]
+    shown = [[row[index] for index in kept] for row in body[:most]]
+    return [Grid([str(header[index]) for index in kept], shown, len(body) - len(shown))] if kept else []
+
+
+def figure(value: Any, digits: int = 6) -> str:
+    if isinstance(value, float):
+        return "undefined" if math.isnan(value) else f"{value:.{digits}g}".replace("inf", "∞")
+    return "" if value is None else str(value)
+
+
+def design_grids(design: Design, most: int = _MOST_ROWS) -> list[Grid]:
+    header, *rows = designs.design_rows(design)
+    for row, unit in zip(rows, design.values(), strict=True):
+        row[header.index("parts")] = " + ".join(f"{n} {TIMES} {part}" for part, n in (unit.choices or {}).items())
+    header[header.index("reliability")] = "reliability of one copy"
+    return grid([header, *rows], most) + grid(designs.variable_rows(design), most)
+
+
+def resource_grid(answer: Any) -> list[Grid]:
+    header, *rows = designs.resource_rows(answer.problem, answer.uses)
+    broken = _broken(answer, "limit")
+    bars: list[str | Cell] = []
+    for resource, use in answer.uses.items():
+        limit = answer.problem.limits.get(resource, 0)
+        has_share = limit > 0 and math.isfinite(use)
+        style = "bad" * (resource in broken)
+        bars.append(Cell(share_used(use / limit), style, min(max(use / limit, 0), 1)) if has_share else "")
+    return grid([[*header, "share of the limit"], *([*row, bar] for row, bar in zip(rows, bars, strict=True))])
+
+
+def block_grid(answer: Any, most: int = _MOST_ROWS) -> list[Grid]:
+    header, *rows = designs.block_rows(answer.problem, answer.blocks)
+    targets, broken = resolve_targets(answer.problem), _broken(answer, "target")
+    rows.sort(key=lambda row: (row[0] not in broken, row[0] not in targets and row[0] != answer.problem.maximize))
+    marks = (
+        Cell("missed", "bad") if row[0] in broken else Cell("met", "good") if row[0] in targets else "" for row in rows
+    )
+    return grid([[*header, ""], *([*row, mark] for row, mark in zip(rows, marks, strict=True))], most)
+
+
+def _broken(answer: Any, kind: str) -> set[str]:
+    return {violation.name for violation in getattr(answer, "violations", ()) if violation.kind == kind}
+
+
+def importance_grid(importance: Mapping[str, Mapping[str, float]], most: int) -> list[Grid]:
+    keys = list(next(iter(importance.values()), {}))
+    header = ["unit", *(_MEASURES.get(key, key.replace("_", " ")) for key in keys)]
+    return grid([header, *([name, *(figure(one[key], 4) for key in keys)] for name, one in importance.items())], most)
+
+
+def tree_grid(tree: Sequence[Mapping[str, Any]]) -> list[Grid]:
+    """The cascade's elements, down to the level at which they still fit."""
+    deepest = max(element["depth"] for element in tree)
+    while deepest > 1 and sum(element["depth"] <= deepest for element in tree) > _TREE_ROWS:
+        deepest -= 1
+    resources = list(tree[0]["achieved"].get("uses") or {})[:2]
+    header = ["element", "reliability target", "achieved"]
+    rows: list[Sequence[str | Cell]] = [
+        header + [text for name in resources for text in (f"{name} target", "achieved")]
+    ]
+    for element in tree:
+        if element["depth"] <= deepest:
+            sides = element["target"], element["achieved"]
+            values = (
+                ""
+                if side.get("reliability") is None
+                else block_reliability(side["reliability"], side["unreliability"], 4)
+                for side in sides
+            )
+            uses = (figure((side.get("uses") or {}).get(name)) for name in resources for side in sides)
+            rows.append(
+                [Cell(element["name"], "branch" * bool(element["depth"]), depth=element["depth"]), *values, *uses]
+            )
+    return [Grid(one.header, one.rows, len(tree) - len(one.rows)) for one in grid(rows, 2 * _TREE_ROWS)]
+
+
+def front_grid(front: Any, system: System, most: int = _MOST_ROWS) -> list[Grid]:
+    """Each design is given as its change from the one before, which is what the extra resource buys."""
+    rows = [[front.resource, "reliability", "chance of failure", "status", "design, then what changes"]]
+    before: dict[str, str] = {}
+    for point in sorted(front.points, key=lambda point: point.use):
+        labels = Labels(system, point.design, {})
+        units = {name: labels.unit(name) for name in point.design}
+        changes = [f"{name}: {text}".replace(" ", "\xa0") for name, text in units.items() if before.get(name) != text]
+        listed = ", ".join(changes[:8]) + f", and {len(changes) - 8} more" * (len(changes) > 8)
+        reliability = block_reliability(point.reliability, point.unreliability, 4)
+        rows.append([show(point.use, 7), reliability, figure(point.unreliability, 4), point.status, listed])
+        before = units
+    return grid(rows, most)
+
+
+def marginal_grid(front: Any) -> list[Grid]:
+    header = ["resource", "limit raised to", "best objective", "gain", "status"]
+    rows = (
+        [
+            one.resource,
+            figure(one.limit),
+            "" if one.objective is None else show(one.objective, 12),
+            figure(one.gain, 4),
+            one.status,
+        ]
+        for one in front.marginals
+    )
+    return grid([header, *rows])
+
+
+def study_grids(study: Any, problem: str) -> list[Grid]:
+    is_reliability = study.references[problem].maximizing
+    rows: list[Sequence[str | Cell]] = [
+        ["method", "runs", "best", "mean", "worst", "std", "mean gap", "feasible", "within gap", "seconds"]
+    ]
+    for one in study.summaries:
+        if one.problem == problem:
+            best, worst, mean = (
+                [block_reliability(1 - q, q, 4) if is_reliability else show(q, 8) for q in one.losses]
+                if one.losses
+                else [""] * 3
+            )
+            gap = "" if one.mean_gap is None else percent(max(one.mean_gap, 0))
+            shares = ("" if share is None else f"{share:.0%}" for share in (one.feasible, one.within_gap))
+            rows.append(
+                [one.method, str(one.runs), best, mean, worst, figure(one.std, 3), gap, *shares, figure(one.seconds, 2)]
+            )
+    tests = [["pair", "the first wins", "adjusted p", "better at the 5% level"]]
+    for test in study.tests:
+        if test.problem == problem:
+            tests.append(
+                [
+                    f"{test.first} and {test.second}",
+                    f"{test.wins:.0%}",
+                    figure(test.p_adjusted, 2),
+                    test.better or "neither",
+                ]
+            )
+    return grid(rows) + grid(tests)
+
+
+def reference_text(reference: Any) -> str:
+    if reference.yardstick is None:
+        return "No bound is known."
+    loss = reference.yardstick
+    value = show_reliability(1 - loss, loss) if reference.maximizing else show(loss)
+    return f"The {'certified optimum' if reference.status == 'optimal' else 'proved bound'} is {value}."

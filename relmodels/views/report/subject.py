@@ -1,0 +1,67 @@
+"""What a report needs to know about an answer. Answers belong to the solvers, so their fields tell them apart."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from typing import Any
+
+from relmodels.base.errors import InputError, InputWarning
+from relmodels.evaluation.appraisal import evaluate
+from relmodels.problem.system import System
+
+_TELLTALES = {
+    "comparison": "summaries",
+    "front": "marginals",
+    "validation": "slacks",
+    "result": "unreliability_bound",
+    "evaluation": "importance",
+}
+
+
+def quietly() -> warnings.catch_warnings[None]:
+    """A problem's warnings were given when it was first read."""
+    return warnings.catch_warnings(action="ignore", category=InputWarning)
+
+
+def kind_of(answer: Any) -> str | None:
+    return next((kind for kind, name in _TELLTALES.items() if hasattr(answer, name)), None)
+
+
+class Subject:
+    """`reference` is a result whose bound a heuristic's result is measured against."""
+
+    def __init__(self, answer: Any, reference: Any = None) -> None:
+        if (kind := kind_of(answer)) is None:
+            found = type(answer).__name__
+            raise InputError(f"expected what solve, evaluate, validate, front or compare returns, found a {found}")
+        if reference is not None and (kind != "result" or getattr(reference, "problem", None) != answer.problem):
+            raise InputError("expected a result of solve for the same problem as the result reported", "reference")
+        self.answer, self.kind = answer, kind
+        self.reference = reference or answer
+        self.design = getattr(answer, "design", None)
+        self.details: dict[str, Any] = getattr(answer, "details", {})
+
+    @cached_property
+    def system(self) -> System:
+        with quietly():
+            return System(self.answer.problem)
+
+    @property
+    def block(self) -> str:
+        """The one that importance is measured on."""
+        return self.answer.block if self.kind == "evaluation" else self.system.main_block
+
+    @cached_property
+    def importance(self) -> dict[str, dict[str, float]]:
+        """The most important unit first. A design with a value out of range has none worth showing."""
+        if not self.design or any(one.kind == "range" for one in getattr(self.answer, "violations", ())):
+            return {}
+        with quietly():
+            evaluation = self.answer if self.kind == "evaluation" else evaluate(self.system, self.design)
+        return dict(sorted(evaluation.importance.items(), key=lambda entry: _rank(entry[1])))
+
+
+def _rank(measures: dict[str, float]) -> tuple[float, ...]:
+    return tuple(0 if math.isnan(measures[key]) else -abs(measures[key]) for key in ("criticality", "birnbaum"))

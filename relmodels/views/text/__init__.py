@@ -1,0 +1,1 @@
+"""Answers as plain text, Markdown and LaTeX. Start at `answers.py`."""

@@ -1,0 +1,192 @@
+"""Each kind of answer as text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from decimal import ROUND_CEILING
+from typing import TYPE_CHECKING, Literal
+
+from relmodels.base.numbers import exact, show, show_reliability
+from relmodels.views.text.comparison import LATEX, MARKDOWN, PLAIN, study_text
+from relmodels.views.text.designs import (
+    design_rows,
+    design_text,
+    element_rows,
+    importance_rows,
+    paragraphs,
+    summary_rows,
+    table,
+    variable_rows,
+)
+
+if TYPE_CHECKING:
+    from relmodels.evaluation.appraisal import Evaluation
+    from relmodels.evaluation.result import Result
+    from relmodels.studies.apportion.answer import Apportionment
+    from relmodels.studies.audit import Audit
+    from relmodels.studies.compare.answer import Comparison
+    from relmodels.studies.front.answer import Front
+    from relmodels.studies.validate.answer import Nearby, Validation
+
+_CUT_SETS_SHOWN = 100
+
+
+def result_text(result: Result) -> str:
+    importance = result.details.get("importance")
+    design = design_text(result.problem, result.design, result.uses, result.blocks, importance) if result.design else ""
+    tree = table(element_rows(result.details.get("tree", ()) if result.method == "cascade" and result.design else ()))
+    return paragraphs(result.problem.title, design, tree, table(summary_rows(result), has_header=False), result.message)
+
+
+def evaluation_text(evaluation: Evaluation) -> str:
+    return paragraphs(
+        evaluation.problem.title,
+        design_text(evaluation.problem, evaluation.design, evaluation.uses, evaluation.blocks),
+        table(importance_rows(evaluation.block, evaluation.importance)),
+        _cut_set_text(evaluation),
+        "\n".join(violation.message for violation in evaluation.violations),
+    )
+
+
+def _cut_set_text(evaluation: Evaluation) -> str:
+    if not evaluation.cut_sets:
+        return "" if evaluation.cut_sets is None else f"{evaluation.block} has no cut set of that order or below."
+    rows = [
+        [f"{one.probability:.6g}", ", ".join(one.units) or "(none)"] for one in evaluation.cut_sets[:_CUT_SETS_SHOWN]
+    ]
+    orders = sorted(Counter(len(one.units) for one in evaluation.cut_sets).items())
+    summary = "Minimal cut sets: " + ", ".join(f"{count} of order {order}" for order, count in orders) + "."
+    if len(rows) < len(evaluation.cut_sets):
+        summary += f" These are the {len(rows)} most probable; --json or --output lists all."
+    return table([["probability", "cut set"], *rows]) + "\n" + summary
+
+
+def front_text(front: Front) -> str:
+    points = [
+        [show(p.use), show_reliability(p.reliability, p.unreliability), f"{p.unreliability:.7g}", p.status]
+        for p in front.points
+    ]
+    gains = [[m.resource, show(m.limit), "" if m.gain is None else f"{m.gain:.6g}", m.status] for m in front.marginals]
+    gained = f"{front.problem.minimize} saved" if front.problem.minimize else "reliability gained"
+    return paragraphs(
+        front.problem.title,
+        table([[front.resource, f"reliability of {front.block}", "unreliability", "status"], *points]),
+        table([["one more unit of", "limit", gained, "status"], *gains]),
+        front.message,
+    )
+
+
+def validation_text(validation: Validation) -> str:
+    targets = [[one.name, repr(one.allowed), show(one.slack, 6)] for one in validation.slacks if one.kind == "target"]
+    parts = [
+        validation.problem.title,
+        design_text(validation.problem, validation.design, validation.uses, validation.blocks),
+        table([["block", "target", "slack"], *targets]),
+        "\n".join(violation.message for violation in validation.violations),
+        table(_verdict_rows(validation), has_header=False),
+        validation.message,
+    ]
+    if nearby := validation.nearby:
+        reached = f", with objective {_objective(validation, nearby)}" * (nearby.objective is not None)
+        parts.append(f"A feasible design next to it{reached}:")
+        parts += map(table, (design_rows(nearby.design), variable_rows(nearby.design)))
+    return paragraphs(*parts)
+
+
+def _verdict_rows(validation: Validation) -> list[list[str]]:
+    rows = [["feasible", "yes" if validation.feasible else "no, within rounding" if validation.rounding else "no"]]
+    if validation.objective is not None:
+        rows.append(["objective", _objective(validation, validation)])
+    if (reference := validation.reference) and reference.objective is not None:
+        rows.append(["optimum" if reference.status == "optimal" else "best found", _objective(validation, reference)])
+    if validation.bound is None:
+        rows.append(["bound", "none"])
+    elif reference and reference.unreliability_bound is not None:
+        rows.append(["bound", show_reliability(validation.bound, reference.unreliability_bound, ROUND_CEILING)])
+    else:
+        rows.append(["bound", show(validation.bound, 12)])
+    if validation.gap is not None:
+        rows.append(["gap", show(validation.gap, 2, ROUND_CEILING)])
+    if validation.claimed is not None:
+        rows.append(["claim", f"{exact(validation.claimed)}: {validation.claim}"])
+    return rows
+
+
+def _objective(validation: Validation, of: Validation | Nearby | Result) -> str:
+    block = of.blocks.get(validation.problem.maximize or "")
+    if block and 0 <= block.unreliability <= 1:
+        return show_reliability(block.reliability, block.unreliability)
+    return "" if of.objective is None else show(of.objective, 12)
+
+
+def apportionment_text(apportionment: Apportionment) -> str:
+    notes = [f"{method}: {one.message}" for method, one in apportionment.allocations.items() if one.message]
+    notes += [f"{method} is skipped: {reason}" for method, reason in apportionment.skipped.items()]
+    if apportionment.optimum and apportionment.optimum.message:
+        notes.append(f"least cost: {apportionment.optimum.message}")
+    tables = (
+        _goal_rows(apportionment, "reliability"),
+        _goal_rows(apportionment, "failure_rate"),
+        _goal_rows(apportionment, "mtbf"),
+    )
+    return paragraphs(
+        apportionment.problem.title,
+        f"Goals for {apportionment.block} to reach {apportionment.target:.15g}",
+        *map(table, (*tables, _method_rows(apportionment))),
+        "\n".join(notes),
+    )
+
+
+def _goal_rows(apportionment: Apportionment, key: str) -> list[list[str]]:
+    columns = [one.goals for one in apportionment.allocations.values()]
+    rows = [[{"failure_rate": "failure rate", "mtbf": "MTBF"}.get(key, key), *apportionment.allocations]]
+    for name in (name for name, goal in columns[0].items() if key in goal):
+        goals = (column[name] for column in columns)
+        rows.append([name, *(_shown(**goal) if key == "reliability" else f"{goal[key]:.6g}" for goal in goals)])
+    return rows
+
+
+def _method_rows(apportionment: Apportionment) -> list[list[str]]:
+    best = apportionment.optimum
+    resource = best.problem.minimize if best else ""
+    rows = [["method", apportionment.block, resource or "", "above the least", "design"]]
+    for method, one in apportionment.allocations.items():
+        cost = "" if one.cost is None else show(one.cost)
+        excess = "" if one.excess is None else f"{one.excess:.2%}"
+        verdict = {None: "", True: "feasible", False: "not feasible"}[one.feasible]
+        rows.append([method, _shown(one.reliability, one.unreliability), cost, excess, verdict])
+    if best and best.design and best.objective is not None:
+        value = best.blocks[apportionment.block]
+        rows.append(["least cost", _shown(**vars(value)), show(best.objective), "", best.status])
+    elif best:
+        rows.append(["least cost", "", "", "", best.status])
+    return rows
+
+
+def _shown(reliability: float, unreliability: float, **_: float) -> str:
+    """Without the last digits of the search, which would make 0.9 read 0.89999999."""
+    return show_reliability(float(f"{reliability:.11g}"), float(f"{unreliability:.11g}"))
+
+
+def audit_text(audit: Audit, is_markdown: bool = False) -> str:
+    style = MARKDOWN if is_markdown else PLAIN
+    notes = list(dict.fromkeys(finding.note for finding in audit.findings if finding.note))
+    rows = [["problem", "table", "source", "claimed", "objective", "feasible", "gap", "claim", "note"]]
+    for one in audit.findings:
+        mark = str(notes.index(one.note) + 1) if one.note else ""
+        where = [one.problem, f"{one.paper} {one.table}", one.label, str(exact(one.claimed))]
+        excuse = ": rounding" if one.validation and one.validation.claim_rounding else ""
+        rows.append([*where, *_measures(one.validation), (one.claim or "no bound") + excuse, mark])
+    numbered = "\n".join(f"{number}. {style.text(note)}" for number, note in enumerate(notes, 1))
+    return paragraphs(style.table(rows), numbered)
+
+
+def _measures(validation: Validation | None) -> list[str]:
+    if validation is None:
+        return ["no design", "", ""]
+    feasible = "yes" if validation.feasible else "no: rounding" if validation.rounding else "no"
+    return [f"{validation.objective:#.10g}", feasible, "" if validation.gap is None else f"{validation.gap:.1e}"]
+
+
+def comparison_text(study: Comparison, style: Literal["plain", "markdown", "latex"]) -> str:
+    return study_text(study, {"plain": PLAIN, "markdown": MARKDOWN, "latex": LATEX}[style])

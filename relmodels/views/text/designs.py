@@ -1,0 +1,196 @@
+"""Results as plain-text tables."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING
+from typing import TYPE_CHECKING, Any
+
+from relmodels.base.numbers import WIDE, complement, exact, plain, show, show_reliability
+from relmodels.evaluation.terms import functions_of, lifetimes_of, ratios_of
+from relmodels.problem.design import Design, UnitDesign, stated_reliability
+from relmodels.problem.problem import Problem
+from relmodels.problem.targets import Target, resolve_targets
+
+if TYPE_CHECKING:
+    from relmodels.evaluation.check import BlockValue
+    from relmodels.evaluation.result import Result
+
+Rows = list[list[str]]
+
+_MOST_ELEMENTS = 60
+
+
+def table(rows: Sequence[Sequence[str]], has_header: bool = True) -> str:
+    """Aligned columns. A column that is empty under its header is left out, and so is a table with no rows."""
+    body = rows[has_header:]
+    if not body:
+        return ""
+    columns = [column for column in zip(*rows, strict=True) if any(column[has_header:])]
+    widths = [max(map(_width, column)) for column in columns]
+    lines = (zip(row, widths, strict=True) for row in zip(*columns, strict=True))
+    return "\n".join("  ".join(cell + " " * (width - _width(cell)) for cell, width in line).rstrip() for line in lines)
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(part for part in parts if part)
+
+
+def design_rows(design: Design, importance: Mapping[str, Mapping[str, float]] | None = None) -> Rows:
+    """Every digit is shown, so that a design copied from the screen is the design that was checked."""
+    rows = [["unit", "component", "reliability", "copies", "parts", "strategy", *["Birnbaum"] * bool(importance)]]
+    for name, unit in design.items():
+        parts = " + ".join(f"{count} x {part}" for part, count in (unit.choices or {}).items())
+        copies = unit.copies if unit.choices is None else sum(unit.choices.values())
+        rows.append([name, unit.component or "", _reliability(unit), _text(copies), parts, unit.strategy or ""])
+        if importance:
+            rows[-1].append(f"{importance[name]['birnbaum']:.6g}" if name in importance else "")
+    return rows
+
+
+def _reliability(unit: UnitDesign) -> str:
+    if unit.reliability is None:
+        return ""
+    if unit.unreliability is not None and unit.unreliability < 1e-20:
+        return f"1 - {unit.unreliability!r}"
+    return plain(stated_reliability(unit.reliability, unit.unreliability))
+
+
+def _text(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def variable_rows(design: Design) -> Rows:
+    return [["variable", "value"], *([name, repr(value)] for name, value in design.variables.items())]
+
+
+def resource_rows(problem: Problem, uses: Mapping[str, float]) -> Rows:
+    rows = [["resource", "use", "limit", "slack"]]
+    for resource, use in uses.items():
+        limit = exact(problem.limits[resource]) if resource in problem.limits else None
+        slack = show(float(WIDE.subtract(limit, exact(use))), 6) if limit is not None and math.isfinite(use) else ""
+        rows.append([resource, show(use, 12), "" if limit is None else plain(limit), slack])
+    return rows
+
+
+def block_rows(problem: Problem, blocks: Mapping[str, BlockValue]) -> Rows:
+    targets = resolve_targets(problem)
+    rows = [["block", "reliability", "unreliability", "target"]]
+    for name, value in blocks.items():
+        target = targets.get(name)
+        rows.append(
+            [name, _block_reliability(value, target), f"{value.unreliability:.7g}", target.text if target else ""]
+        )
+    return rows
+
+
+def _block_reliability(value: BlockValue, target: Target | None) -> str:
+    if math.isnan(value.unreliability):
+        return "undefined"
+    shown = show_reliability(value.reliability, value.unreliability)
+    # Rounding down must not take a block below a target that has more digits than are shown.
+    if target and target.is_typed and " " not in shown and float(shown) < float(target.least) <= value.reliability:
+        return plain(target.least)
+    return shown
+
+
+def lifetime_rows(problem: Problem, design: Design, blocks: Mapping[str, BlockValue]) -> Rows:
+    """Each unit (one copy) and block at the constant rate that gives its reliability over the mission."""
+    headers = {"failure_rate": "failure rate", "mtbf": "MTBF", "fit": "FIT"}
+    headers |= {"weibull_shape": "Weibull shape", "weibull_scale": "Weibull scale"}
+    rows = [[f"over a mission of {problem.mission_time}", *headers.values()]]
+    for group in lifetimes_of(problem, design, blocks).values():
+        rows += [[name, *(_figure(terms.get(key)) for key in headers)] for name, terms in group.items()]
+    return rows
+
+
+def function_rows(functions: Mapping[str, Mapping[str, float]]) -> Rows:
+    rows = [["function", "weight", "importance factor", "least factor"]]
+    for name, one in functions.items():
+        rows.append([name, _figure(one.get("weight")), f"{one['factor']:.10g}", f"{one['least_factor']:.10g}"])
+    return rows
+
+
+def importance_rows(block: str, importance: Mapping[str, Mapping[str, float]]) -> Rows:
+    """The most critical unit first."""
+    rows = [[f"importance to {block}", "Birnbaum", "criticality", "Fussell-Vesely", "RAW", "RRW"]]
+    for name, measures in sorted(importance.items(), key=lambda entry: -float(f"{entry[1]['criticality']:.9g}")):
+        rows.append([name, *map(_figure, measures.values())])
+    return rows
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else "undefined" if math.isnan(value) else f"{value:.7g}"
+
+
+def design_text(
+    problem: Problem,
+    design: Design,
+    uses: Mapping[str, float],
+    blocks: Mapping[str, BlockValue],
+    importance: Mapping[str, Mapping[str, float]] | None = None,
+) -> str:
+    parts = (
+        design_rows(design, importance),
+        variable_rows(design),
+        resource_rows(problem, uses),
+        block_rows(problem, blocks),
+        lifetime_rows(problem, design, blocks),
+        function_rows(functions_of(problem, blocks)),
+        [["comparison", "consistency ratio"], *([name, f"{x:.4f}"] for name, x in ratios_of(problem).items())],
+    )
+    return paragraphs(*map(table, parts))
+
+
+def element_rows(tree: Sequence[Mapping[str, Any]]) -> Rows:
+    """A cascade's targets beside what was achieved, to the depth that fits a screen."""
+    depths = sorted(element["depth"] for element in tree)
+    too_deep = max(depths[_MOST_ELEMENTS], 2) if len(depths) > _MOST_ELEMENTS else math.inf
+    resources = list(tree[0]["achieved"]["uses"]) if tree else []
+    rows = [["element", *(f"{name} {end}" for name in ("reliability", *resources) for end in ("target", "achieved"))]]
+    for element in (element for element in tree if element["depth"] < too_deep):
+        ends = element["target"], element["achieved"]
+        shown = ["" if end["reliability"] is None else _nearest_reliability(end["unreliability"]) for end in ends]
+        shown += [_figure(end["uses"].get(resource)) for resource in resources for end in ends]
+        rows.append(["  " * element["depth"] + element["name"], *shown])
+    return rows
+
+
+def _nearest_reliability(unreliability: float) -> str:
+    if 0 < unreliability <= 1e-20:
+        return f"1 - {unreliability:.5g}"
+    return plain(complement(exact(float(f"{unreliability:.5g}"))))
+
+
+def _start(result: Result, value: float) -> str:
+    return show_reliability(value, 1 - value) if result.problem.maximize else show(value, 12)
+
+
+def summary_rows(result: Result) -> Rows:
+    problem = result.problem
+    rows = [["status", result.status]]
+    block = result.blocks.get(problem.maximize or "")
+    if block is not None and block.reliability == result.objective:
+        shown = show_reliability(block.reliability, block.unreliability)
+        rows.append(["objective", f"{shown} (reliability of {problem.maximize}, maximised)"])
+    elif result.objective is not None:
+        is_resource = result.objective == result.uses.get(problem.minimize or "")
+        rows.append(["objective", show(result.objective, 12) + f" ({problem.minimize}, minimised)" * is_resource])
+    if result.start_objective is not None:
+        rows.append(["start", _start(result, result.start_objective)])
+    if result.bound is not None and result.unreliability_bound is not None:
+        rows.append(["bound", show_reliability(result.bound, result.unreliability_bound, ROUND_CEILING)])
+    elif result.status != "infeasible":
+        rows.append(["bound", "none" if result.bound is None else show(result.bound, 12)])
+    if result.gap is not None:
+        rows.append(["gap", show(result.gap, 2, ROUND_CEILING)])
+    effort = f", {result.evaluations} evaluations" if result.evaluations else ""
+    return [*rows, ["method", f"{result.method} ({result.seconds:.2f} s{effort})"]]

@@ -1,1 +1,0 @@
-"""Methods that place components in positions."""

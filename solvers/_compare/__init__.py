@@ -1,1 +1,0 @@
-"""Studies of methods by problems by seeds."""

@@ -1,1 +1,0 @@
-"""Swarms, ants and users' own optimisers."""

@@ -1,0 +1,61 @@
+"""Splits pieces and branches boxes, and tells the record."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from relmodels.base.numbers import Array
+from relmodels.solvers.exact.boxes import Boxes, joined
+from relmodels.solvers.exact.branching import Plan
+from relmodels.solvers.exact.pieces import CHILDREN, Pieces
+from relmodels.solvers.exact.proof_log import Record
+
+# A batch this small costs little more than one box, so its boxes branch on two units at once.
+_SMALL_BATCH = 8
+
+
+class Divider:
+    """Its methods also return, for each piece of the new boxes, the place of the piece that it came from."""
+
+    def __init__(self, pieces: Pieces, record: Record, first_id: int) -> None:
+        self._pieces, self._record, self._next_id = pieces, record, first_id
+
+    def follow(self, plan: Plan, boxes: Boxes, keep: Array) -> tuple[Boxes, Array]:
+        score = boxes.from_slots(plan.score)
+        boxes, source = boxes.repeated(keep)
+        boxes, parent = self.split(boxes, plan.split[source])
+        source = source[parent]
+        for _ in range(0 if not len(boxes) else 2 if len(boxes) <= _SMALL_BATCH else 1):
+            boxes, parent = self.branch(boxes, score[source], plan.goes_left[source])
+            source = source[parent]
+        return boxes, source
+
+    def split(self, boxes: Boxes, marked: Array) -> tuple[Boxes, Array]:
+        if not marked.any():
+            return boxes, np.arange(len(marked))
+        self._record.split(boxes, marked)
+        self._pieces.split(boxes.pieces[marked])
+        boxes, source = boxes.repeated(np.where(marked, CHILDREN, 1))
+        is_new = marked[source]
+        boxes.pieces[is_new] = self._pieces.child[boxes.pieces[is_new]] + np.arange(is_new.sum()) % CHILDREN
+        return boxes, source
+
+    def branch(self, boxes: Boxes, score: Array, goes_left: Array) -> tuple[Boxes, Array]:
+        """Part each box on its highest-scoring unit that has pieces on both sides, if it has one."""
+        left_count = boxes.per_slot(np.add, goes_left, dtype=int)
+        by_slot = score[boxes.starts].reshape(boxes.sizes.shape) * ((left_count > 0) & (left_count < boxes.sizes))
+        whole, parted = np.flatnonzero(by_slot.max(axis=1) <= 0), np.flatnonzero(by_slot.max(axis=1) > 0)
+        results, sources = [boxes.take(whole)], [boxes.places_of(whole)]
+        if len(parted):
+            parents, places, units = boxes.take(parted), boxes.places_of(parted), by_slot[parted].argmax(axis=1)
+            ids = self._next_id + np.arange(2 * len(parted)).reshape(2, -1)
+            self._next_id += ids.size
+            self._record.branch(parents, units, goes_left[places], *ids)
+            elsewhere = parents.from_slots(units[:, None] != np.arange(boxes.sizes.shape[1]))
+            for side, side_ids in zip((goes_left[places], ~goes_left[places]), ids, strict=True):
+                child, source = dataclasses.replace(parents, ids=side_ids).repeated(elsewhere | side)
+                results.append(child)
+                sources.append(places[source])
+        return joined(results), np.concatenate(sources)

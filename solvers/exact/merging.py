@@ -1,0 +1,103 @@
+"""Discrete modules become single units, so that a series of them is a knapsack and their trees do not multiply."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from relmodels.base.numbers import Array
+from relmodels.solvers.clock import Clock
+from relmodels.solvers.exact.modules import Modules
+from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.rows import BAD, GOOD, Row
+from relmodels.solvers.exact.states import LOSS_PER_STAGE, Stage, TooManyStates, traced, undominated
+
+# The tree copes with a few modules, and its work grows steeply with their number. So does the effort worth spending.
+_COMPARISONS_FOR_ONE, _MOST_COMPARISONS = 3e6, 2e9
+_MOST_STATES = 500_000
+_MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
+_MOST_HAZARD = -math.log1p(-_MOST_WRONG)
+MOST_NODES = 500
+
+
+@dataclass(frozen=True)
+class Merge:
+    """From `first` on come a piece for each state, in the first unit's slot, then an empty one for each other unit."""
+
+    units: list[int]
+    stages: list[Stage]
+    first: int
+    options: Array  # [unit of the merge, state]
+
+
+def merge_modules(pieces: Pieces, modules: Modules, clock: Clock) -> tuple[list[Merge], list[Row]]:
+    """The merges that were cheap enough, and the rows without their modules."""
+    groups = [(units, nodes) for units, nodes in modules.groups if not pieces.is_continuous[units].any()]
+    effort = min(_COMPARISONS_FOR_ONE * len(groups) ** 2.5, _MOST_COMPARISONS)
+    merges, merged = [], set()
+    for units, nodes in groups:
+        if len(units) == len(pieces.options) or len(nodes) > MOST_NODES or clock.expired:
+            continue
+        with suppress(TooManyStates):
+            stages, terms = _states(pieces, modules, units, nodes, effort)
+            merges.append(Merge(units, stages, pieces.count, traced(stages, np.arange(terms.shape[1]))))
+            owners = np.append(np.full(terms.shape[1], units[0]), units[1:]).astype(int)
+            pieces.add_points(owners, np.hstack([terms, np.zeros((len(terms), len(units) - 1))]))
+            merged.update(modules.module[nodes].tolist())
+    number = iter(range(len(modules)))
+    rows = [
+        dataclasses.replace(row, modules=tuple(module for module in row.modules if next(number) not in merged))
+        for row in pieces.rows
+    ]
+    return merges, rows
+
+
+def _states(
+    pieces: Pieces, modules: Modules, units: list[int], nodes: list[int], effort: float
+) -> tuple[list[Stage], Array]:
+    """A state holds each row's terms so far, and the probabilities that the nodes still to come will read."""
+    rows = len(pieces.rows)
+    trust = 1 - LOSS_PER_STAGE * (len(units) + len(nodes))
+    row_of_top = dict(zip(modules.tops.tolist(), modules.row_of.tolist(), strict=True))
+    terms, offset = np.zeros((rows, 1)), np.zeros(rows)
+    known: dict[Hashable, Array] = {GOOD: np.zeros(1), BAD: np.ones(1)}
+    stages = []
+    for unit in units:
+        options = np.arange(*pieces.first_option[unit : unit + 2])
+        if terms.shape[1] * len(options) > min(_MOST_STATES, effort / 300) or np.isinf(pieces.floor[:, options]).any():
+            raise TooManyStates
+        parent, choice = np.divmod(np.arange(terms.shape[1] * len(options)), len(options))
+        raised_by = np.minimum(pieces.floor[:, options].min(axis=1), 0.0)
+        own = pieces.floor[:, options] - raised_by[:, None]
+        terms, offset, piece = terms[:, parent] + own[:, choice], offset + raised_by, options[choice]
+        known = {key: values[parent] for key, values in known.items()}
+        known["fails", unit], known["works", unit] = pieces.fails[0, piece], pieces.works[0, piece]
+        waiting = []
+        needed: set[Hashable] = {GOOD, BAD}
+        for node in nodes:
+            reads = (
+                ("fails", modules.unit[node]),
+                modules.children[0, node],
+                ("works", modules.unit[node]),
+                modules.children[1, node],
+            )
+            if not all(key in known for key in reads):
+                waiting.append(node)
+                needed.update(reads)
+                continue
+            known[node] = known[reads[0]] * known[reads[1]] + known[reads[2]] * known[reads[3]]
+            if node in row_of_top:
+                # Such a row could not tell the states that break it, as under an upper target near 1.
+                if _MOST_HAZARD < pieces.rows[row_of_top[node]].cap < np.inf and known[node].max() > _MOST_WRONG:
+                    raise TooManyStates
+                terms[row_of_top[node]] += -np.log1p(-np.minimum(known[node] * trust, _MOST_WRONG))
+        nodes, known = waiting, {key: values for key, values in known.items() if key in needed}
+        kept = undominated(np.vstack([terms, *known.values()]), effort)
+        terms, known = terms[:, kept], {key: values[kept] for key, values in known.items()}
+        stages.append((parent[kept], piece[kept]))
+    return stages, terms * trust + offset[:, None] / trust

@@ -1,0 +1,204 @@
+"""The steps of a search, kept as arrays and turned into a proof afterwards. docs/proofs.md has the format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from relmodels.base.numbers import Array
+from relmodels.problem.system import System
+from relmodels.solvers.exact.boxes import Boxes
+from relmodels.solvers.exact.interior_point import Solution
+from relmodels.solvers.exact.merging import Merge
+from relmodels.solvers.exact.pieces import CHILDREN, Pieces
+from relmodels.solvers.exact.states import Stage
+
+
+class Record:
+    """Keeps nothing. The search tells it of every change to a box."""
+
+    def discard(
+        self, boxes: Boxes, keep: Array, bound: Array, solution: Solution | None = None, multipliers: Any = None
+    ) -> None:
+        """By the units' floors, or with `solution` and `multipliers` by a tangent plane. `bound` is what that shows."""
+
+    def split(self, boxes: Boxes, marked: Array) -> None:
+        """Marked pieces give way to their children."""
+
+    def branch(self, boxes: Boxes, units: Array, goes_left: Array, left_ids: Array, right_ids: Array) -> None:
+        """Each box becomes two."""
+
+    def mark(self) -> int:
+        return 0
+
+    def rewind(self, mark: int) -> None:
+        """Forget what was done since the mark."""
+
+    def cells(self, boxes: Boxes, keep: Array, bound: Array) -> None:
+        """Pieces go by the lemma."""
+
+    def cell(self, boxes: Boxes, keep: Array, bound: Array, point: Array, is_cell: Array) -> None:
+        """In a study: pieces go outside, and what is left of the marked boxes becomes a cell."""
+
+    def lemma(self, box: int, multipliers: Array, studies: list[tuple[Array, Record]]) -> None:
+        """Each study's units as [group, unit], and its own record."""
+
+    def order(self, boxes: Boxes, keep: Array) -> None:
+        """Pieces go that would put twins out of order."""
+
+    def table(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array) -> None:
+        """The box is closed by `dynamic_program.py`."""
+
+
+class ProofRecord(Record):
+    def __init__(self) -> None:
+        self._events: list[tuple[Any, ...]] = []
+
+    def discard(
+        self, boxes: Boxes, keep: Array, bound: Array, solution: Solution | None = None, multipliers: Any = None
+    ) -> None:
+        self._events.append(
+            (_discards, boxes, keep, bound, solution and replace(solution, weights=np.empty(0)), multipliers)
+        )
+
+    def split(self, boxes: Boxes, marked: Array) -> None:
+        self._events.append((_splits, boxes, marked))
+
+    def branch(self, boxes: Boxes, units: Array, goes_left: Array, left_ids: Array, right_ids: Array) -> None:
+        self._events.append((_branches, boxes, units, goes_left, left_ids, right_ids))
+
+    def mark(self) -> int:
+        return len(self._events)
+
+    def rewind(self, mark: int) -> None:
+        del self._events[mark:]
+
+    def cells(self, boxes: Boxes, keep: Array, bound: Array) -> None:
+        self._events.append((_by_rule, "cells", boxes, keep, bound))
+
+    def cell(self, boxes: Boxes, keep: Array, bound: Array, point: Array, is_cell: Array) -> None:
+        self._events.append((_cells, boxes, keep, point, is_cell))
+
+    def lemma(self, box: int, multipliers: Array, studies: list[tuple[Array, Record]]) -> None:
+        self._events.append((_lemma, box, multipliers, studies))
+
+    def order(self, boxes: Boxes, keep: Array) -> None:
+        self._events.append((_by_rule, "twins", boxes, keep, np.full(len(boxes), -np.inf)))
+
+    def steps(self, open_boxes: set[int], cutoff: float) -> list[dict[str, Any]]:
+        """Steps under a box that the final cutoff closes earlier are left out."""
+        return [step for steps_of, *event in self._events for step in steps_of(open_boxes, cutoff, *event)]
+
+    def table(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array) -> None:
+        self._events.append((_table, box, stages, multipliers))
+
+    def proof(
+        self, system: System, pieces: Pieces, merges: list[Merge], twins: list[list[int]], cutoff: float
+    ) -> dict[str, Any]:
+        steps = self.steps({0}, cutoff)
+        in_studies = [inner for step in steps for study in step.get("studies", ()) for inner in study["steps"]]
+        parents = np.unique([piece for step in steps + in_studies for piece in step.get("split", ())]).astype(int)
+        cuts = pieces.q[1, pieces.child[parents, None] + np.arange(CHILDREN - 1)]
+        flags = 2 ** np.arange(len(pieces.is_sloped)) @ pieces.is_sloped[:, : pieces.count]
+        return {
+            "kind": "allocation",
+            "order": [system.items[item] for item in system.diagram.order],
+            "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
+            "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges],
+            "twins": twins,
+            "cuts": list(map(list, zip(parents.tolist(), pieces.child[parents].tolist(), cuts.tolist(), strict=True))),
+            "sloped": flags.tolist() if pieces.end_count == 2 else [],
+            "steps": steps,
+        }
+
+
+def _marked_by_box(boxes: Boxes, marked: Array) -> Iterator[list[int]]:
+    chosen = boxes.pieces[marked].tolist()
+    stops = np.cumsum(boxes.per_slot(np.add, marked, dtype=int).sum(axis=1)).tolist()
+    return (chosen[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
+
+
+def _discards(
+    open_boxes: set[int],
+    cutoff: float,
+    boxes: Boxes,
+    keep: Array,
+    bound: Array,
+    solution: Solution | None,
+    multipliers: Any,
+) -> Iterator[dict[str, Any]]:
+    closes = (~boxes.per_slot(np.logical_or, keep).all(axis=1) | (bound >= cutoff)).tolist()
+    for index, (box, dropped) in enumerate(zip(boxes.ids.tolist(), _marked_by_box(boxes, ~keep), strict=True)):
+        if box in open_boxes and (dropped or closes[index]):
+            step: dict[str, Any] = {"box": box, "discard": "all" if closes[index] else dropped}
+            if solution is not None:
+                step["multipliers"] = multipliers[index].tolist()
+                step["point"] = _point(solution.logs[:, :, index])
+                if (solution.kept[index] < 1).any():
+                    step["kept"] = solution.kept[index].tolist()
+            if closes[index]:
+                open_boxes.remove(box)
+            yield step
+
+
+def _splits(open_boxes: set[int], cutoff: float, boxes: Boxes, marked: Array) -> Iterator[dict[str, Any]]:
+    for box, parents in zip(boxes.ids.tolist(), _marked_by_box(boxes, marked), strict=True):
+        if box in open_boxes and parents:
+            yield {"box": box, "split": parents}
+
+
+def _branches(
+    open_boxes: set[int], cutoff: float, boxes: Boxes, units: Array, goes_left: Array, left_ids: Array, right_ids: Array
+) -> Iterator[dict[str, Any]]:
+    in_unit = boxes.from_slots(units[:, None] == np.arange(boxes.sizes.shape[1]))
+    sides = _marked_by_box(boxes, in_unit & goes_left), _marked_by_box(boxes, in_unit & ~goes_left)
+    columns = (column.tolist() for column in (boxes.ids, units, left_ids, right_ids))
+    for box, unit, left_id, right_id, left, right in zip(*columns, *sides, strict=True):
+        if box in open_boxes:
+            open_boxes ^= {box, left_id, right_id}
+            yield {"box": box, "unit": unit, "branches": [[left_id, left], [right_id, right]]}
+
+
+def _by_rule(
+    open_boxes: set[int], cutoff: float, rule: str, boxes: Boxes, keep: Array, bound: Array
+) -> Iterator[dict[str, Any]]:
+    return ({**step, rule: True} for step in _discards(open_boxes, cutoff, boxes, keep, bound, None, None))
+
+
+def _cells(
+    open_boxes: set[int], cutoff: float, boxes: Boxes, keep: Array, point: Array, is_cell: Array
+) -> Iterator[dict[str, Any]]:
+    is_outside: Any = ~boxes.per_slot(np.logical_or, keep).all(axis=1)
+    for index, (box, dropped) in enumerate(zip(boxes.ids.tolist(), _marked_by_box(boxes, ~keep), strict=True)):
+        if dropped or is_cell[index]:
+            step = {"box": box, "point": _point(point[:, :, index]), "discard": "all" if is_outside[index] else dropped}
+            yield step | ({"cell": True} if is_cell[index] and not is_outside[index] else {})
+
+
+def _lemma(
+    open_boxes: set[int], cutoff: float, box: int, multipliers: Array, studies: list[tuple[Array, ProofRecord]]
+) -> Iterator[dict[str, Any]]:
+    if box in open_boxes:
+        written = [
+            {"groups": units.tolist(), "steps": own.steps(set(range(len(units))), np.inf)} for units, own in studies
+        ]
+        yield {"box": box, "multipliers": multipliers.tolist(), "studies": written}
+
+
+def _point(logs: Array) -> list[float | None]:
+    return [None if log == -np.inf else log for log in logs.T.ravel().tolist()]
+
+
+def _table(
+    open_boxes: set[int], cutoff: float, box: int, stages: list[tuple[int, Stage]], multipliers: Array
+) -> Iterator[dict[str, Any]]:
+    if box in open_boxes:
+        open_boxes.remove(box)
+        yield {"box": box, "table": _stages(stages), "multipliers": multipliers.tolist()}
+
+
+def _stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:
+    return [[unit, parents.tolist(), pieces.tolist()] for unit, (parents, pieces) in stages]

@@ -1,0 +1,84 @@
+"""The objective, the limits and the targets, each as a row: a sum over units and modules that must stay under a cap."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Context, Decimal
+
+import numpy as np
+
+from relmodels.base.numbers import Array, complement
+from relmodels.evaluation.evaluator import evaluator_of
+from relmodels.problem.system import System
+from relmodels.structure.diagram.factors import factors
+from relmodels.structure.diagram.sweep import FAILED, WORKING
+
+# Below this a probability has lost digits to underflow, and counts as zero in a lower bound.
+FAINT = 1e-305
+# Stands in for the hazard of something whose chance is that faint, or none. It is above any cap of 300 digits.
+HOPELESS = 700.0
+GOOD, BAD = 0, 1
+# A module's nodes from number 2 on, children first: (level, unit, child if its item has failed, child if it works).
+Network = tuple[tuple[int, int, int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A resource, or the hazard `-log P(good)` of a block, which is a sum over its independent factors."""
+
+    resource: str | None
+    cap: float
+    modules: tuple[Network, ...] = ()  # the factors that have more than one item
+    alone: Array | None = None  # [(must fail, must work), unit]: how many factors are one item of that unit
+    is_hopeless: bool = False
+    factor_count: int = 0
+    good: int = WORKING
+    block: str = ""
+
+    @property
+    def is_one_module(self) -> bool:
+        """Then the logarithm of that module's probability of going wrong is convex, and stands in for the hazard."""
+        return len(self.modules) == self.factor_count == 1
+
+
+def rows_of(system: System) -> list[Row]:
+    """The objective first, with no cap yet; then the limits; then each side of a target that can bind."""
+    rows = [
+        Row(system.minimize, math.inf) if system.minimize else hazard_row(system, system.main_block, WORKING, math.inf)
+    ]
+    rows += [Row(resource, float(limit)) for resource, limit in system.limits.items()]
+    for block, target in system.targets.items():
+        for good, least in ((WORKING, target.least), (FAILED, complement(target.most))):
+            if least > 0:
+                rows.append(hazard_row(system, block, good, minus_log(least)))
+    return rows
+
+
+def minus_log(probability: Decimal) -> float:
+    if probability < 0.5:
+        return -float(probability.ln(Context(prec=20)))
+    return max(-math.log1p(-float(complement(probability))), FAINT * (probability < 1))
+
+
+def hazard_row(system: System, block: str, good: int, cap: float) -> Row:
+    diagram, unit_of = system.diagram, evaluator_of(system).unit_of_item
+    alone = np.zeros((2, len(system.units)))
+    modules = []
+    for factor in factors(diagram, diagram.roots[block], good):
+        number = {factor.exit: GOOD, 1 - good: BAD} | {node: place for place, node in enumerate(factor.nodes, 2)}
+        network = tuple(
+            (
+                int(diagram.level[node]),
+                int(unit_of[diagram.item[node]]),
+                number[diagram.low[node]],
+                number[diagram.high[node]],
+            )
+            for node in factor.nodes
+        )
+        if len(network) > 1:
+            modules.append(network)
+        else:
+            alone[int(network[0][3] == GOOD), network[0][1]] += 1
+    is_hopeless, factor_count = diagram.roots[block] == 1 - good, len(modules) + int(alone.sum())
+    return Row(None, cap, tuple(modules), alone, is_hopeless, factor_count, good, block)

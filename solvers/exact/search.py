@@ -1,0 +1,307 @@
+"""Best-first branch and bound, a batch of boxes at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relmodels.base.numbers import Array, complement
+from relmodels.problem.design import Design
+from relmodels.problem.system import System
+from relmodels.solvers.exact.bounding import fitting, price, relax
+from relmodels.solvers.exact.boxes import Boxes, joined
+from relmodels.solvers.exact.branching import Blend, Plan, shortfall
+from relmodels.solvers.exact.division import Divider
+from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, Table
+from relmodels.solvers.exact.incumbent import Incumbent
+from relmodels.solvers.exact.lagrangian import Lemma
+from relmodels.solvers.exact.merging import merge_modules
+from relmodels.solvers.exact.near_ties import CloseCalls
+from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.proof_log import Record
+from relmodels.solvers.exact.relaxation import Relaxation
+from relmodels.solvers.exact.rows import rows_of
+from relmodels.solvers.exact.symmetry import find_twins, in_order
+from relmodels.solvers.exact.upper_targets import Ceilings
+from relmodels.solvers.method import Settings
+from relmodels.units.options import Options
+
+_PIECES_IN_A_BATCH = 30_000
+_DOUBLES_IN_A_BATCH = 2_000_000
+# Past this many open pieces the worse half is set aside, so that the search goes deep and memory stays bounded.
+_PIECES_IN_PLAY = 3_000_000
+# Over the square of the number of modules: the nodes after which a search studies them one by one and starts again.
+_NODES_BEFORE_STUDY = 10_000
+_NODES_IF_PINNED = 100
+_NODES_BEFORE_CLOSE_CALLS = 100  # most searches end sooner, and never need them
+_MOST_PIECES = 2_000_000
+_MOST_ABANDONED = 200
+
+
+def least_loss(system: System) -> float:
+    """An upper target on the block that is maximised is itself a bound."""
+    if system.minimize:
+        return -math.inf
+    target = system.targets.get(system.main_block)
+    return math.nextafter(float(complement(target.most)), 0) if target else 0.0
+
+
+class Search:
+    def __init__(
+        self, system: System, options: list[Options], settings: Settings, gap: float, record: Record, merge: bool = True
+    ) -> None:
+        rows = rows_of(system)
+        self.pieces = pieces = Pieces(system, rows, options)
+        is_open = (np.diff(pieces.first_option) > 1) | pieces.is_continuous
+        self.relaxation = Relaxation(rows, is_open)
+        self.twins = find_twins(pieces, set(self.relaxation.modules.unit[2:].tolist()))
+        with np.errstate(all="ignore"):
+            self.merges, rows = merge_modules(pieces, self.relaxation.modules, settings.clock) if merge else ([], rows)
+        if (ceilings := Ceilings(system, rows, [unit for merge in self.merges for unit in merge.units])) or self.merges:
+            self.relaxation = Relaxation(rows, is_open, ceilings=ceilings)
+        self.incumbent = Incumbent(system, self.relaxation, pieces, self.merges, gap)
+        self._close_calls = CloseCalls(system, self.relaxation, pieces, self.merges)
+        self.nodes = 0
+        self._settings, self.record = settings, record
+        self._open = self._root(least_loss(system))
+        self._next_table = 0 if system.is_discrete and not len(self.relaxation.modules) else math.inf
+        self._set_aside: list[Boxes] = []
+        self._abandoned: list[float] = []  # the bounds of boxes too narrow for doubles to divide
+        self._divider = Divider(pieces, record, first_id=1)
+        self._patience = _NODES_BEFORE_STUDY / max(1, len(self.relaxation.modules.groups)) ** 2
+        self.is_pinned = not system.is_discrete and any(0 < t.least == t.most < 1 for t in system.targets.values())
+        self._regions: list[Boxes] = []
+        self._lemma: Lemma | None = None
+        self._earlier_bound = least_loss(system)
+        self._is_at_rest = True
+        self._is_hazard = not system.minimize
+
+    def _root(self, bound: float) -> Boxes:
+        unit = self.pieces.unit[: self.pieces.count]
+        is_merged = np.isin(unit, [member for merge in self.merges for member in merge.units])
+        present = np.flatnonzero(~is_merged | (np.arange(len(unit)) >= self.pieces.first_option[-1]))
+        present = present[np.argsort(unit[present], kind="stable")]
+        return Boxes(present, np.bincount(unit[present])[None], np.zeros(1, dtype=int), np.array([bound]))
+
+    @property
+    def needs_no_merges(self) -> bool:
+        """Merged modules cannot settle a design that breaks a limit by rounding alone."""
+        is_abandoned = min(self._abandoned, default=math.inf) < self.incumbent.cutoff
+        return bool(self.merges) and not self.is_complete and (is_abandoned or self._close_calls.needs_no_merges)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.open_bound >= self.incumbent.cutoff
+
+    @property
+    def bound(self) -> float:
+        """No feasible design has a lower loss."""
+        return min(self.incumbent.cutoff, max(self.open_bound, self._earlier_bound))
+
+    @property
+    def open_bound(self) -> float:
+        """What the recorded steps show of the boxes that are still open."""
+        return self._least_waiting() if self._is_at_rest else -math.inf
+
+    def _least_waiting(self) -> float:
+        waiting = [float(boxes.bound.min(initial=math.inf)) for boxes in (self._open, *self._set_aside, *self._regions)]
+        return min(waiting + self._abandoned)
+
+    def run(self, start: Design | None = None) -> None:
+        """If it is broken off, `bound` is what it had shown at the end of its last whole step."""
+        self._is_at_rest = False
+        if start:
+            self.incumbent.offer(start)
+        with np.errstate(all="ignore"):
+            root = self._prepared_root()
+            if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_a_study()):
+                self._regions = [self._tighten(root)]
+            while self._regions and not self._must_stop():
+                self._regions.sort(key=lambda region: -region.bound.min(initial=math.inf))
+                self._search_region(self._regions.pop())
+        self._is_at_rest = True
+
+    def _grow(self, root: Boxes, gives_up: Callable[[int], bool]) -> bool:
+        """Search a box. Returns True, with the work undone but for the incumbent, if it gave up."""
+        self._open, mark, nodes, abandoned = root, self.record.mark(), self.nodes, len(self._abandoned)
+        self._note_bound()
+        while self._has_open_boxes() and not self._must_stop():
+            if gives_up(self.nodes - nodes):
+                self._open, self._set_aside = root.take(np.arange(0)), []
+                del self._abandoned[abandoned:]
+                self.record.rewind(mark)
+                self._patience *= 1.3  # so that where studies do not help, the tree gets its way in the end
+                return True
+            batch, rest = self._select()
+            self._open = joined([rest, *self._advance(batch)])
+            self._note_bound()
+            self._report()
+        return False
+
+    def _search_region(self, region: Boxes) -> None:
+        """Branch and price: study the modules, try a tree with that lemma, and if it swells, fork and study again."""
+        from relmodels.solvers.exact.decomposition import decompose
+
+        if not (gap_before := self.incumbent.cutoff - region.bound.min(initial=math.inf)) > 0:
+            return
+        self._lemma, fork = decompose(
+            self.relaxation, self.pieces, region, self.incumbent, self.record, self._settings
+        ) or (None, None)
+        region = self._tighten(region)
+        unit, option, q = fork or (-1, -1, 0.0)
+        for _ in range(2 if len(region) else 0):
+            low, high = self.pieces.q[:, region.pieces]
+            straddles = (self.pieces.option[region.pieces] == option) & (low < q) & (q < high)
+            region = self._divider.split(region, straddles & self.pieces.can_split[region.pieces])[0]
+        options, is_forked = self.pieces.option[region.pieces], self.pieces.unit[region.pieces] == unit
+        goes_left = (options < option) | ((options == option) & (self.pieces.q[:, region.pieces].mean(axis=0) <= q))
+        can_fork = 0 < goes_left[is_forked].sum() < is_forked.sum()
+        gap = self.incumbent.cutoff - region.bound.min(initial=math.inf)
+
+        def swells(nodes: int) -> bool:
+            """Without a fork, another study is worth it only while each leaves a much smaller gap than the last."""
+            return (can_fork or gap < gap_before / 2) and nodes >= self._patience and len(self._open) > 0.6 * nodes
+
+        if self._grow(region, swells):
+            halves = self._tighten(self._divider.branch(region, is_forked.astype(float), goes_left)[0])
+            self._regions += [halves.take(np.array([index])) for index in range(len(halves))]
+
+    def _prepared_root(self) -> Boxes:
+        root = self._tighten(self._open)
+        for _ in range(2 if self.pieces.end_count == 2 else 0):
+            root = self._tighten(self._divider.split(root, self.pieces.can_split[root.pieces])[0])
+        return root
+
+    def _is_worth_a_study(self) -> bool:
+        """Not while the gap is small: the modules are then settled, or were convex all along."""
+        is_wide = not self.incumbent.cutoff - self.bound < 1e-3 * abs(self.incumbent.loss)
+        return is_wide and len(self.relaxation.modules.groups) >= 3
+
+    def _note_bound(self) -> None:
+        self._earlier_bound = max(self._earlier_bound, min(self.incumbent.cutoff, self._least_waiting()))
+
+    def _has_open_boxes(self) -> bool:
+        while True:
+            self._open = self._open.take(np.flatnonzero(self._open.bound < self.incumbent.cutoff))
+            if len(self._open) or not self._set_aside:
+                return len(self._open) > 0
+            self._open = self._set_aside.pop()
+
+    def _must_stop(self) -> bool:
+        is_past_doubles = len(self._abandoned) > _MOST_ABANDONED
+        # Decimals seldom give a block exactly one value, and the boxes around that value never empty.
+        is_futile = self.is_pinned and not self.incumbent.design and self.nodes > _NODES_IF_PINNED
+        return (
+            is_past_doubles
+            or (self._close_calls.needs_no_merges and self.pieces.end_count == 2)
+            or is_futile
+            or self.pieces.count > _MOST_PIECES
+            or (self._settings.clock.expired and self.nodes > 0)
+        )
+
+    def _report(self) -> None:
+        what = "unreliability" if self._is_hazard else "best"
+        best = f"{what} {self.incumbent.loss:.9g}" if self.incumbent.design else "no design yet"
+        self._settings.progress(f"{best}, bound {self.bound:.9g}, {self.nodes} nodes, {len(self._open)} open")
+
+    def _select(self) -> tuple[Boxes, Boxes]:
+        boxes = self._open
+        order = np.lexsort((-boxes.ids, boxes.bound))
+        in_play = _PIECES_IN_A_BATCH if self._settings.clock.is_short_of_memory else _PIECES_IN_PLAY
+        if len(boxes.pieces) > in_play and len(order) > 1:
+            self._set_aside.append(boxes.take(order[len(order) // 2 :]))
+            order = order[: len(order) // 2]
+        count = int(np.searchsorted(np.cumsum(boxes.totals[order]), _PIECES_IN_A_BATCH))
+        count = max(1, min(count, _DOUBLES_IN_A_BATCH // self.relaxation.modules.doubles_per_box))
+        return boxes.take(order[:count]), boxes.take(order[count:])
+
+    def _advance(self, boxes: Boxes) -> list[Boxes]:
+        """Bound each box, and return what is left of them."""
+        relaxation, pieces, incumbent = self.relaxation, self.pieces, self.incumbent
+        self.nodes += len(boxes)
+        boxes = self._tighten(boxes)
+        boxes = self._without_leaves(
+            self._without_close_calls(boxes) if self.nodes > _NODES_BEFORE_CLOSE_CALLS else boxes
+        )
+        if not len(boxes):
+            return []
+        solution = relax(relaxation, pieces, boxes, incumbent.cutoff, self._settings.clock)
+        priced = price(relaxation, pieces, boxes, solution, cutoff := incumbent.cutoff)
+        blend = Blend(pieces, boxes, priced.weights)
+        binds = priced.multipliers * solution.scale > 0.3 * shortfall(priced, solution)[:, None]
+        if relaxation.ceilings:
+            binds[:, relaxation.ceilings.own_rows] |= solution.kept < 1
+        incumbent.round(blend, np.fmax(priced.bound, boxes.bound), binds)
+        if incumbent.cutoff < cutoff:
+            priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
+        plan = Plan(relaxation, pieces, boxes, priced, blend, shortfall(priced, solution))
+        keep = priced.survivors(boxes)
+        self.record.discard(boxes, keep, priced.bound, solution, priced.multipliers)
+        boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, priced.bound))
+        keep = keep & ~boxes.from_boxes(self._closed_by_table(boxes, keep, priced.multipliers))
+        children = self._divider.follow(plan, boxes, keep)[0]
+        return [self._tighten(children) if self._lemma else children]
+
+    def _closed_by_table(self, boxes: Boxes, keep: Array, multipliers: Array) -> Array:
+        """After a table fails, the tree does a few times as much work again before the next is tried."""
+        is_closed = np.zeros(len(boxes), dtype=bool)
+        if self.nodes >= self._next_table:
+            left, source = boxes.repeated(keep)
+            for place, index in enumerate(np.unique(boxes.from_boxes(np.arange(len(boxes)))[source])):
+                if multipliers[index, 0] > 0 and (np.abs(self.pieces.floor[:, left.pieces]) < LARGEST_TERM).all():
+                    table = Table(self.relaxation, self.pieces, left.take(np.array([place])), multipliers[index])
+                    if (stages := table.close(self.incumbent, self._settings.clock)) is None:
+                        self._next_table = 4 * self.nodes + 500
+                        break
+                    self.record.table(int(boxes.ids[index]), stages, table.multipliers)
+                    is_closed[index] = True
+        return is_closed
+
+    def _tighten(self, boxes: Boxes) -> Boxes:
+        if self.twins and len(boxes):
+            keep = in_order(self.twins, self.pieces, boxes)
+            self.record.order(boxes, keep)
+            boxes = boxes.repeated(keep)[0]
+        if self._lemma and len(boxes):
+            keep, bound = self._lemma.fitting(boxes, self.incumbent.cutoff)
+            self.record.cells(boxes, keep, bound)
+            boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, bound)).repeated(keep)[0]
+        for _ in range(3):
+            if not len(boxes):
+                break
+            keep, bound = fitting(self.relaxation, self.pieces, boxes, self.incumbent.cutoff)
+            self.record.discard(boxes, keep, bound)
+            boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, bound)).repeated(keep)[0]
+            if keep.mean() > 0.9:
+                break
+        return boxes
+
+    def _without_close_calls(self, boxes: Boxes) -> Boxes:
+        if len(boxes) and (is_closed := self._close_calls.closed(boxes, self.incumbent.cutoff)).any():
+            self.record.discard(boxes, ~boxes.from_boxes(is_closed), np.full(len(boxes), -np.inf))
+            return boxes.take(np.flatnonzero(~is_closed))
+        return boxes
+
+    def _without_leaves(self, boxes: Boxes) -> Boxes:
+        """A box of one design is settled by the exact check, whatever doubles make of it."""
+        if not len(boxes):
+            return boxes
+        is_leaf = ((boxes.sizes == 1) & ~boxes.per_slot(np.logical_or, self.pieces.can_split[boxes.pieces])).all(axis=1)
+        if not is_leaf.any():
+            return boxes
+        leaves = boxes.take(np.flatnonzero(is_leaf)[np.argsort(boxes.bound[is_leaf])])
+        if self.pieces.end_count == 2:
+            self._abandoned += self._without_close_calls(leaves).bound.tolist()
+        else:
+            for options, bound in zip(leaves.pieces.reshape(leaves.sizes.shape), leaves.bound, strict=True):
+                if bound < self.incumbent.cutoff:
+                    self.incumbent.offer_options(options)
+            if self.merges:
+                # A merged piece also stands for those that tie with it to rounding, which the check has not seen.
+                self._abandoned += self._tighten(leaves).bound.tolist()
+            else:
+                self.record.discard(leaves, np.zeros(len(leaves.pieces), dtype=bool), leaves.bound)
+        return boxes.take(np.flatnonzero(~is_leaf))

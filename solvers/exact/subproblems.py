@@ -1,0 +1,144 @@
+"""Searches modules one by one under shared multipliers. Modules of one shape go through in the same batches."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from relmodels.base.numbers import Array
+from relmodels.solvers.clock import Clock
+from relmodels.solvers.exact.bounding import price, relax
+from relmodels.solvers.exact.boxes import Boxes, joined
+from relmodels.solvers.exact.branching import Blend, Plan
+from relmodels.solvers.exact.division import Divider
+from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.proof_log import Record
+from relmodels.solvers.exact.relaxation import Relaxation
+from relmodels.solvers.exact.rows import Network, Row
+
+_MOST_ROUNDS = 40
+_MOST_PIECES = 300_000
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Groups of units with the same modules in the same rows. A unit that is in no module is a group by itself."""
+
+    units: Array  # [group, unit]
+    modules: tuple[tuple[Network, ...], ...]  # by row, on the units' places in their group
+
+
+@dataclass(frozen=True)
+class Sights:
+    """Designs of single groups that were seen on the way. Their terms are estimates."""
+
+    group: Array
+    terms: Array  # [row, sight]
+    options: Array  # [unit, sight]
+    q: Array  # [unit, sight]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each design of a group is in a cell, and its priced sum is at least that cell's bound; or at least `outside`."""
+
+    cells: Boxes
+    group: Array  # [cell]
+    outside: Array  # [group]
+    sights: Sights
+
+    @property
+    def least(self) -> Array:
+        least = self.outside.copy()
+        np.minimum.at(least, self.group, self.cells.bound)
+        return least
+
+
+def shapes_of(relaxation: Relaxation, pieces: Pieces) -> list[Shape]:
+    groups = [units for units, _ in relaxation.modules.groups]
+    groups += [[unit] for unit in sorted(set(range(len(pieces.options))).difference(*groups))]
+    where = {unit: (index, place) for index, units in enumerate(groups) for place, unit in enumerate(units)}
+    modules: list[list[list[Network]]] = [[[] for _ in relaxation.rows] for _ in groups]
+    for index, row in enumerate(relaxation.rows):
+        for module in row.modules:
+            local = tuple((0, where[unit][1], low, high) for _, unit, low, high in module)
+            modules[where[module[0][1]][0]][index].append(local)
+    by_shape: dict[tuple[tuple[tuple[Network, ...], ...], bytes], list[list[int]]] = {}
+    for units, own in zip(groups, modules, strict=True):
+        by_shape.setdefault((tuple(map(tuple, own)), pieces.is_continuous[units].tobytes()), []).append(units)
+    return [Shape(np.array(members), key[0]) for key, members in by_shape.items()]
+
+
+def study(
+    shape: Shape,
+    pieces: Pieces,
+    root: Boxes,
+    multipliers: Array,
+    margin: float,
+    tolerance: float,
+    record: Record,
+    clock: Clock,
+) -> Study:
+    """Designs over `margin` above their group's best go outside. A cell is final once within `tolerance` of true."""
+    groups, size = shape.units.shape
+    row_of = np.array([row for row, modules in enumerate(shape.modules) for _ in modules], dtype=int)
+    row = Row("priced", np.inf, tuple(module for modules in shape.modules for module in modules))
+    relaxation = Relaxation([row], np.ones(size, dtype=bool), multipliers[row_of])
+    slots = Boxes(root.pieces, root.sizes.T, np.arange(root.sizes.size), np.zeros(root.sizes.size)).take(
+        shape.units.ravel()
+    )
+    boxes = Boxes(slots.pieces, slots.sizes.reshape(groups, size), group := np.arange(groups), np.full(groups, -np.inf))
+    divider = Divider(pieces, record, first_id=groups)
+    best, outside = np.full((2, groups), np.inf)
+    cells, cell_groups, sights = [], [], []
+    for rounds in range(_MOST_ROUNDS + 1):
+        priced_pieces = _priced(pieces, multipliers, shape)
+        solution = relax(relaxation, priced_pieces, boxes, best[group] + margin + tolerance, clock)
+        priced = price(relaxation, priced_pieces, boxes, solution, 0.0)
+        blend, bound = Blend(pieces, boxes, priced.weights), np.fmax(priced.bound, -np.inf)
+        sights.append(sight := _sights(pieces, relaxation, row_of, boxes, blend, group))
+        value = np.nan_to_num(multipliers @ sight.terms, nan=np.inf)
+        np.minimum.at(best, group, value)
+        with_piece = boxes.from_boxes(bound) + priced.reduced.min(axis=0) / boxes.from_boxes(
+            priced.multipliers[:, 0]
+        ) * (1 - 1e-12)
+        keep = ~(with_piece > boxes.from_boxes(best[group] + margin))
+        np.minimum.at(outside, boxes.from_boxes(group)[~keep], with_piece[~keep])
+        is_last = rounds == _MOST_ROUNDS or keep.sum() > _MOST_PIECES or clock.expired
+        is_cell = (bound >= np.minimum(value, best[group] + margin) - tolerance) | is_last
+        record.cell(boxes, keep, bound, solution.logs, is_cell)
+        done, source = dataclasses.replace(boxes, bound=bound).repeated(keep & boxes.from_boxes(is_cell))
+        cells.append(done)
+        cell_groups.append(boxes.from_boxes(group)[source[done.starts[::size]]])
+        need = np.minimum(np.minimum(value, best[group] + margin) - bound, 0.2 * solution.scale[:, 0])
+        plan = Plan(relaxation, priced_pieces, boxes, priced, blend, np.maximum(need, 0.0) * priced.multipliers[:, 0])
+        children, source = divider.follow(plan, boxes, keep & ~boxes.from_boxes(is_cell))
+        boxes, group = children, boxes.from_boxes(group)[source[children.starts[::size]]]
+        if not len(boxes):
+            break
+    seen = Sights(*(np.concatenate([getattr(one, key) for one in sights], axis=-1) for key in vars(sights[0])))
+    return Study(joined(cells), np.concatenate(cell_groups), outside, seen)
+
+
+def _priced(pieces: Pieces, multipliers: Array, shape: Shape) -> Pieces:
+    """The same pieces with one row: the priced sum of the others."""
+    view, used = copy.copy(pieces), np.flatnonzero(multipliers)
+    for name in ("ends", "error"):
+        columns = getattr(pieces, name)[..., : pieces.count]
+        setattr(view, name, np.concatenate([columns[:2], [sum(multipliers[row] * columns[2 + row] for row in used)]]))
+    view.is_continuous = pieces.is_continuous[shape.units[0]]
+    return view
+
+
+def _sights(pieces: Pieces, relaxation: Relaxation, row_of: Array, boxes: Boxes, blend: Blend, group: Array) -> Sights:
+    _, at, along = blend.rounded(boxes)
+    piece, along = boxes.pieces[at.T], np.clip(along.T, 0, 1)
+    ends = np.maximum(pieces.ends[:, : pieces.end_count, piece], -1e100)
+    columns = ends[:, 0] + along * (ends[:, -1] - ends[:, 0]) + pieces.error[:, piece]
+    terms = columns[2:].sum(axis=1)
+    wrong = relaxation.modules.wrong(np.exp(np.minimum(columns[:2], 0.0)))
+    np.add.at(terms, row_of, -np.log1p(-np.minimum(wrong, 1 - 2.0**-20)))
+    return Sights(group, terms, pieces.option[piece], pieces.q[0, piece] ** (1 - along) * pieces.q[1, piece] ** along)

@@ -1,0 +1,1 @@
+"""Swarms, ant colonies and plug-ins. Start at `search.py`."""

@@ -1,0 +1,1 @@
+"""Ipopt on the Pyomo model, and SQP on the evaluator. Start at `ipopt.py` or `sqp.py`."""
