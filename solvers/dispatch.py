@@ -55,11 +55,8 @@ def solve(
     called = called or time.perf_counter()
     system, edited = _unpack(problem)
     check_effort(gap=gap, time_limit=time_limit)
-    if not (system.maximize or system.minimize or edited):
-        raise InputError(
-            'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE", or use evaluate',
-            source=system.problem.source,
-        )
+    if not edited:
+        system.check_objective(", or use evaluate")
     system.check_searchable(open_ended=True)
     clock = Clock(math.inf if time_limit is None else time_limit, checked_megabytes(memory_limit))
     settings = Settings(

@@ -40,10 +40,7 @@ class Cascade:
         system.check_searchable()
         if reason := method.refusal(system, Settings()):
             raise InputError(f"the method cascade {reason}", source=system.problem.source)
-        if not (system.maximize or system.minimize):
-            raise InputError(
-                'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"', source=system.problem.source
-            )
+        system.check_objective()
         self._plan = make_plan(system, coordination, keep_dominated=True)
 
     @property

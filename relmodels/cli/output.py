@@ -9,10 +9,13 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import relmodels
 from relmodels.base.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from relmodels.evaluation.result import Result
 
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_FOR_A_REFERENCE = 10.0
@@ -54,7 +57,7 @@ def emit(answer: Any, args: argparse.Namespace, render: Callable[[], str] | None
             relmodels.report(answer, args.report, reference=_reference_for(answer, args))
 
 
-def _reference_for(answer: Any, args: argparse.Namespace) -> Any:
+def _reference_for(answer: Any, args: argparse.Namespace) -> Result | None:
     """A bound to draw a heuristic's convergence against, if one can be had quickly."""
     if not getattr(answer, "history", None) or answer.bound is not None:
         return None

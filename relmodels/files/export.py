@@ -69,8 +69,7 @@ def export(problem: ProblemLike | pyo.ConcreteModel, path: PathLike) -> Export:
     else:
         system = as_system(problem)
         with located(source=system.problem.source):
-            if not (system.maximize or system.minimize):
-                raise InputError('there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"')
+            system.check_objective()
             model, trimmed = build(system), nullcontext()
     with trimmed:
         program = Program(model)

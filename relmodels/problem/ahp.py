@@ -13,8 +13,7 @@ from relmodels.base import checks
 from relmodels.base.dependencies import inputs_first
 from relmodels.base.errors import InputError, brief, warn
 from relmodels.base.numbers import Array
-from relmodels.problem.targets import checked_factor
-from relmodels.units.lifetimes import positive
+from relmodels.units.lifetimes import checked_factor, positive
 
 # Saaty's mean consistency index of random matrices, from three rows up.
 _RANDOM_INDEX = (0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.48, 1.56, 1.57, 1.59)

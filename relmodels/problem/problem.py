@@ -14,9 +14,8 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError, Places
 from relmodels.base.numbers import number, probability
 from relmodels.problem.assign import Assign, checked_assign
-from relmodels.problem.targets import checked_factor
 from relmodels.structure.blocks import Expression, Gate
-from relmodels.units.lifetimes import checked_term, positive
+from relmodels.units.lifetimes import checked_factor, checked_term, positive
 from relmodels.units.unit import Unit, checked_unit
 
 

@@ -113,6 +113,11 @@ class System:
         if idle:
             warn(f"no block contains {', '.join(idle[:5])}{', ...' * (len(idle) > 5)}", "units", self.problem.source)
 
+    def check_objective(self, remedy: str = "") -> None:
+        if not (self.maximize or self.minimize):
+            cause = f'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"{remedy}'
+            raise InputError(cause, source=self.problem.source)
+
     def check_searchable(self, open_ended: bool = False) -> None:
         """Refuses a problem whose designs can be judged one by one, but cannot all be listed and computed."""
         with located(source=self.problem.source), in_cells(self.problem._places):

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from decimal import ROUND_FLOOR, Context, Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from relmodels.base import checks
 from relmodels.base.errors import InputError
-from relmodels.base.numbers import complement, exact, number, plain, show
+from relmodels.base.numbers import complement, exact, plain, show
+from relmodels.problem.problem import Problem
 from relmodels.units.lifetimes import DECIMALS, is_range, reliability_range
-
-if TYPE_CHECKING:
-    from relmodels.problem.problem import Problem
 
 # Derived targets are irrational. Their unreliability is rounded down, so that what meets one meets the true one.
 _STRICTLY = Context(prec=20, rounding=ROUND_FLOOR)
@@ -23,13 +20,6 @@ class Target(NamedTuple):
     most: Decimal
     text: str = ""  # in the terms that it was stated in
     is_typed: bool = False  # whether `least` is a reliability that the user wrote
-
-
-def checked_factor(value: object, place: str) -> float:
-    factor = number(value, place)
-    if not math.exp(-1) < factor or exact(factor) > 1:
-        raise InputError(f"an importance factor exp(R - 1) lies between 0.3679 and 1, and {factor} does not", place)
-    return factor
 
 
 def resolve_targets(problem: Problem) -> dict[str, Target]:

@@ -14,12 +14,13 @@ from relmodels.problem.system import System
 from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
 from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
-from relmodels.proofs.lagrangian import Lemma
+from relmodels.proofs.lagrangian import LagrangianBound
 from relmodels.proofs.options import options_of
 from relmodels.proofs.pieces import MergedPiece, Piece
-from relmodels.proofs.rows import ceilings_of, rows_of
+from relmodels.proofs.rows import rows_of, upper_targets_of
 from relmodels.proofs.stages import check_table, merged
 from relmodels.proofs.structure import Structure
+from relmodels.units.resolved import Decision
 
 
 def check_allocation(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
@@ -39,7 +40,7 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
 class _Replay:
     def __init__(self, system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
         self.rows = rows_of(system, structure, bound)
-        self._ceilings = ceilings_of(system, structure)
+        self._upper_targets = upper_targets_of(system, structure)
         self._numbering = numbering = Numbering(proof)
         options = options_of(system, structure, proof, bound)
         root: Box = [{} for _ in system.units]
@@ -48,9 +49,9 @@ class _Replay:
                 ends = (unit.r_max, unit.r_min) if unit.is_continuous else (option.r or 0, option.r or 0)
                 q, number = (1 - rational(ends[0]), 1 - rational(ends[1])), numbering.take()
                 root[index][number] = Piece(self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0))
-        self._twins = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
-        self._check_twins(system, options)
-        taken = {unit for units in self._twins for unit in units}
+        self._symmetric = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
+        self._check_symmetric(system, options)
+        taken = {unit for units in self._symmetric for unit in units}
         for stages in expect(proof.get("merges"), list, "merges"):
             most_items = max(len(unit.items) for unit in system.units)
             units, joint = merged(self.rows, root, expect(stages, list, "merges"), most_items)
@@ -58,19 +59,19 @@ class _Replay:
                 raise ProofFailure("merges: a unit is merged twice, or is also a twin")
             taken.update(units)
             # A merged unit's term is no longer its own, so it cannot give way to a floor.
-            for block in self._ceilings:
+            for block in self._upper_targets:
                 if not block.must_work.keys().isdisjoint(units):
                     block.kinds.clear()
             for index in units:
                 pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
                 root[index] = {numbering.take(): piece for piece in pieces}
-        # A lemma holds in the box that it was proved on, and in all that come from it.
-        self.boxes: dict[int, tuple[Box, Lemma | None]] = {0: (root, None)}
+        # A Lagrangian bound holds in the box that it was proved on, and in all that come from it.
+        self.boxes: dict[int, tuple[Box, LagrangianBound | None]] = {0: (root, None)}
 
-    def _check_twins(self, system: System, options: list[Any]) -> None:
-        """Twins have the same options and the same place in every row, so any design can be sorted at no loss."""
+    def _check_symmetric(self, system: System, options: list[list[Decision]]) -> None:
+        """They have the same options and the same place in every row, so any design can be sorted at no loss."""
         free = set(range(len(options))) - {node[0] for row in self.rows for module in row.modules for node in module}
-        for units in self._twins:
+        for units in self._symmetric:
             if len(set(units)) < len(units) or not free.issuperset(units):
                 raise ProofFailure("twins: a unit is listed twice, is in a module, or does not exist")
             free.difference_update(units)
@@ -89,40 +90,41 @@ class _Replay:
         number = expect(step.get("box"), int, "box")
         if number not in self.boxes:
             raise ProofFailure("that box is not open")
-        box, lemma = self.boxes.pop(number)
+        box, lagrangian = self.boxes.pop(number)
         if "branches" in step:
-            self.boxes |= {child: (half, lemma) for child, half in branches(box, step, self.boxes).items()}
+            self.boxes |= {child: (half, lagrangian) for child, half in branches(box, step, self.boxes).items()}
         elif "split" in step:
-            self.boxes[number] = self._numbering.split(box, step), lemma
+            self.boxes[number] = self._numbering.split(box, step), lagrangian
         elif "studies" in step:
-            self.boxes[number] = box, Lemma(self.rows, box, step, self._numbering)
+            self.boxes[number] = box, LagrangianBound(self.rows, box, step, self._numbering)
         elif "table" in step:
             stages, multipliers = (expect(step.get(key), list, key) for key in ("table", "multipliers"))
             check_table(self.rows, box, stages, multipliers)
         elif "discard" not in step:
             raise InputError("malformed proof: a step is of no known kind", "steps")
         elif step["discard"] != "all":
-            self.boxes[number] = without(box, step, self._test(box, lemma, step)), lemma
+            self.boxes[number] = without(box, step, self._test(box, lagrangian, step)), lagrangian
         else:
-            may_go = self._test(box, lemma, step)
+            may_go = self._test(box, lagrangian, step)
             if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
                 raise WeakBound("its bound does not rule out a better design")
 
-    def _test(self, box: Box, lemma: Lemma | None, step: dict[str, Any]) -> Test:
+    def _test(self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any]) -> Test:
         if "point" in step:
-            kept = entries(step.get("kept", [1] * len(self._ceilings)), len(self._ceilings), "kept")
-            ceilings = [
-                (ceiling, arb(real(share, "kept"))) for ceiling, share in zip(self._ceilings, kept, strict=True)
+            kept = entries(step.get("kept", [1] * len(self._upper_targets)), len(self._upper_targets), "kept")
+            upper_targets = [
+                (upper_target, arb(real(share, "kept")))
+                for upper_target, share in zip(self._upper_targets, kept, strict=True)
             ]
-            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], ceilings)
+            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], upper_targets)
             return lambda unit, piece: bool(plane.least > 0 or plane.least_with(unit, piece) > 0)
-        if "cells" in step and lemma:
-            return lemma.test(box)
+        if "cells" in step and lagrangian:
+            return lagrangian.test(box)
         return self._by_order(box) if "twins" in step else by_floors(self.rows, box)
 
     def _by_order(self, box: Box) -> Test:
         allowed = {}
-        for units in self._twins:
+        for units in self._symmetric:
             ranks = [[piece.rank for piece in box[unit].values()] for unit in units]
             for place, unit in enumerate(units):
                 allowed[unit] = range(max(map(min, ranks[: place + 1])), min(map(max, ranks[place:])) + 1)

@@ -10,9 +10,10 @@ from flint import arb
 from relmodels.formulas.balls import ZERO, below
 from relmodels.proofs.boxes import Box, Test
 from relmodels.proofs.failure import ProofFailure, entries, real
+from relmodels.proofs.pieces import AnyPiece
 from relmodels.proofs.rows import Row, least_hazard, tangent
 
-Ceiling = tuple[Row, arb]  # a block with an upper target, and the share of its hazard that is kept
+UpperTarget = tuple[Row, arb]  # a block with an upper target, and the share of its hazard that is kept
 _HIGHEST_ANCHOR = arb(1 - 2.0**-20)
 
 
@@ -23,7 +24,7 @@ def by_floors(rows: list[Row], box: Box) -> Test:
     hazards = [sum(least_hazard(module, ends) for module in row.modules) for row in rows]
     totals = [sum(own) + hazard for own, hazard in zip(least, hazards, strict=True)]
 
-    def passes_a_cap(unit: int, piece: Any) -> bool:
+    def passes_a_cap(unit: int, piece: AnyPiece) -> bool:
         for index, row in enumerate(rows):
             rise = piece.terms[index][2] - least[index][unit]
             lowest = totals[index] + rise if rise > 0 else totals[index]
@@ -48,12 +49,12 @@ def multipliers_of(step: dict[str, Any], rows: list[Row]) -> list[arb]:
     return multipliers
 
 
-def _under_ceilings(row: Row, ceilings: Sequence[Ceiling]) -> tuple[list[arb], dict[int, arb], arb]:
+def _under_upper_targets(row: Row, upper_targets: Sequence[UpperTarget]) -> tuple[list[arb], dict[int, arb], arb]:
     """Part of a capped block's hazard gives way to its floor: the modules' shares, the units', and what floors add."""
     kinds, floors = [row.kinds.get(id(module)) for module in row.modules], ZERO
     by_module: dict[int | None, arb] = {}
     by_unit: dict[int, arb] = {}
-    for block, kept in ceilings:
+    for block, kept in upper_targets:
         if not 0 <= kept <= 1:
             raise ProofFailure("a share that is kept lies outside [0, 1]")
         modules, lone = set(block.kinds.values()), block.must_work
@@ -75,7 +76,12 @@ class Plane:
     """A lower bound on `sum(multiplier * (row - cap))` over a box. With tangents for the modules it splits by unit."""
 
     def __init__(
-        self, rows: list[Row], box: Box, multipliers: list[arb], stated_point: Any, ceilings: Sequence[Ceiling] = ()
+        self,
+        rows: list[Row],
+        box: Box,
+        multipliers: list[arb],
+        stated_point: Any,
+        upper_targets: Sequence[UpperTarget] = (),
     ) -> None:
         point = [None if x is None else arb(real(x, "point")) for x in entries(stated_point, 2 * len(box), "point")]
         weights = [[ZERO if x is None else x.exp() for x in point[2 * unit : 2 * unit + 2]] for unit in range(len(box))]
@@ -86,7 +92,7 @@ class Plane:
             # A row that is one module caps `log P(wrong)` in place of the hazard.
             is_log = row.is_one_module and bool(row.modules)
             constant -= multiplier * ((-(-row.cap).expm1()).log() if is_log else row.cap)
-            shares_kept, by_unit, floors = _under_ceilings(row, () if is_log else ceilings)
+            shares_kept, by_unit, floors = _under_upper_targets(row, () if is_log else upper_targets)
             constant += multiplier * floors
             for unit, kept in by_unit.items():
                 self._prices[unit][index] *= kept
@@ -104,10 +110,10 @@ class Plane:
         self._cheapest = [min(self._cost(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)]
         self.least = below(constant + sum(self._cheapest))
 
-    def least_with(self, unit: int, piece: Any) -> arb:
+    def least_with(self, unit: int, piece: AnyPiece) -> arb:
         return max(self.least, below(self.least + self._cost(unit, piece) - self._cheapest[unit]))
 
-    def _cost(self, unit: int, piece: Any) -> arb:
+    def _cost(self, unit: int, piece: AnyPiece) -> arb:
         lines = zip([*self._prices[unit], *self._slopes[unit]], [*piece.terms, *piece.logs], strict=True)
         priced = [(price, line) for price, line in lines if not price.is_zero()]
         return min(below(sum(price * line[end] for price, line in priced)) for end in range(len(piece.ends)))

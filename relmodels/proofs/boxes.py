@@ -38,7 +38,7 @@ class Numbering:
                 slot.update(self._cut(number, slot.pop(number)))
         return finer
 
-    def _cut(self, number: int, piece: Any) -> dict[int, Piece]:
+    def _cut(self, number: int, piece: Piece) -> dict[int, Piece]:
         if number not in self._children:
             first, at = self._cuts.get(number, (0, []))
             cuts = [real(q, "cuts") for q in expect(at, list, "cuts")]

@@ -1,4 +1,4 @@
-"""A lemma: under one set of multipliers, each group of units is searched by itself, and the groups' bounds add up."""
+"""Under one set of multipliers, each group of units is searched by itself, and the groups' bounds add up."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from relmodels.formulas.balls import INF, ZERO
 from relmodels.proofs.bounds import Plane, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
 from relmodels.proofs.failure import ProofFailure, expect, indices
+from relmodels.proofs.pieces import AnyPiece
 from relmodels.proofs.rows import Row
 
 
@@ -35,7 +36,7 @@ class _Group:
                 own[piece.rank] = min(low, piece.q[0]), max(high, piece.q[1])
         self.cells.append((bound, ranges))
 
-    def met_by(self, place: int, piece: Any) -> int:
+    def met_by(self, place: int, piece: AnyPiece) -> int:
         """A bit for each cell that has a point in common with the piece."""
         if (key := (place, piece.rank, piece.q)) not in self._met:
             ranges = (ranges[place].get(piece.rank) for _, ranges in self.cells)
@@ -48,18 +49,20 @@ class _Group:
         return min(self.cells[(cells & -cells).bit_length() - 1][0], self.outside) if cells else self.outside
 
 
-class Lemma:
+class LagrangianBound:
     def __init__(self, rows: list[Row], box: Box, step: dict[str, Any], numbering: Numbering) -> None:
         self._multipliers, self._numbering = multipliers_of(step, rows), numbering
         self._cap = sum((x * row.cap for x, row in zip(self._multipliers, rows, strict=True) if x > 0), ZERO)
-        studies = [expect(study, dict, "studies") for study in expect(step["studies"], list, "studies")]
-        members = [[indices(units, "groups") for units in expect(one.get("groups"), list, "groups")] for one in studies]
+        subproblems = [expect(subproblem, dict, "studies") for subproblem in expect(step["studies"], list, "studies")]
+        members = [
+            [indices(units, "groups") for units in expect(one.get("groups"), list, "groups")] for one in subproblems
+        ]
         if sorted(unit for groups in members for units in groups for unit in units) != list(range(len(box))):
             raise ProofFailure("its groups do not hold each unit once")
         self._groups: list[_Group] = []
-        for study, own in zip(studies, members, strict=True):
+        for subproblem, own in zip(subproblems, members, strict=True):
             groups = [_Group(units, [_restricted(row, units) for row in rows]) for units in own if units]
-            self._replay(groups, box, expect(study.get("steps"), list, "steps"))
+            self._replay(groups, box, expect(subproblem.get("steps"), list, "steps"))
             self._groups += groups
         for group in self._groups:
             group.cells.sort(key=lambda cell: cell[0])
@@ -68,23 +71,23 @@ class Lemma:
         boxes = {number: (group, [whole[unit] for unit in group.units]) for number, group in enumerate(groups)}
         for step in steps:
             if (number := expect(expect(step, dict, "steps").get("box"), int, "box")) not in boxes:
-                raise ProofFailure(f"box {number} of a study is not open")
+                raise ProofFailure(f"box {number} of a subproblem is not open")
             group, box = boxes.pop(number)
             if "branches" in step:
                 boxes |= {child: (group, half) for child, half in branches(box, step, boxes).items()}
             elif "split" in step:
                 boxes[number] = group, self._numbering.split(box, step)
             elif "discard" not in step:
-                raise InputError("malformed proof: a step of a study must branch, split or discard", "studies")
+                raise InputError("malformed proof: a step of a subproblem must branch, split or discard", "studies")
             elif left := self._bounded(group, box, step):
                 boxes[number] = group, left
         if boxes:
-            raise ProofFailure(f"box {min(boxes)} of a study is never closed")
+            raise ProofFailure(f"box {min(boxes)} of a subproblem is never closed")
 
     def _bounded(self, group: _Group, box: Box, step: dict[str, Any]) -> Box | None:
         plane = Plane(group.rows, box, self._multipliers, step.get("point"))
 
-        def send_outside(unit: int, piece: Any) -> bool:
+        def send_outside(unit: int, piece: AnyPiece) -> bool:
             group.outside = min(group.outside, plane.least_with(unit, piece))
             return True
 
@@ -106,7 +109,7 @@ class Lemma:
             total += group.least(cells)
             by_unit |= {unit: (group, place, cells) for place, unit in enumerate(group.units)}
 
-        def passes_the_caps(unit: int, piece: Any) -> bool:
+        def passes_the_caps(unit: int, piece: AnyPiece) -> bool:
             group, place, cells = by_unit[unit]
             return bool(total > 0 or total + group.least(cells & group.met_by(place, piece)) - group.least(cells) > 0)
 

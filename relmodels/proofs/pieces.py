@@ -117,6 +117,9 @@ class MergedPiece:
     q = (0, 0)
 
 
+AnyPiece = Piece | MergedPiece
+
+
 def _line(first: arb, last: arb, drop: arb, floor: arb, is_sloped: object) -> Line:
     if is_sloped and (first + last + drop).is_finite():
         return below(first - above(drop)), below(last - above(drop)), below(floor)

@@ -48,7 +48,7 @@ def rows_of(system: System, structure: Structure, bound: fmpq | None) -> list[Ro
     return rows
 
 
-def ceilings_of(system: System, structure: Structure) -> list[Row]:
+def upper_targets_of(system: System, structure: Structure) -> list[Row]:
     """For each upper target, its block's factors. The `cap` of each is a floor under their hazards."""
     capped = [(block, -arb(rational(t.most)).log()) for block, t in system.targets.items() if 0 < t.most < 1]
     return [_block_row(system, structure, block, WORKING, floor) for block, floor in capped]

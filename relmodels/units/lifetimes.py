@@ -72,6 +72,13 @@ def stated_term(keys: Mapping[str, Any], place: str) -> str | None:
     return terms[0] if terms else None
 
 
+def checked_factor(value: object, place: str) -> float:
+    factor = number(value, place)
+    if not math.exp(-1) < factor or exact(factor) > 1:
+        raise InputError(f"an importance factor exp(R - 1) lies between 0.3679 and 1, and {factor} does not", place)
+    return factor
+
+
 def checked_term(value: object, place: str) -> dict[str, Any]:
     """A table of one key, such as `{ mtbf = 5000 }`."""
     keys = checks.table(value, place, TERMS)

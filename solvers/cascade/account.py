@@ -51,7 +51,7 @@ def _figures(log_q: Any, uses: dict[str, float]) -> dict[str, Any]:
     }
 
 
-def _achieved(plan: Plan, found: Found) -> tuple[dict[Any, Any], dict[str, Counter[str]]]:
+def _achieved(plan: Plan, found: Found) -> tuple[dict[Key | None, Any], dict[str, Counter[str]]]:
     system = found.system
     batch = evaluator_of(system).batch_of([found.checked.design])
     with np.errstate(divide="ignore"):
@@ -71,7 +71,7 @@ def _achieved(plan: Plan, found: Found) -> tuple[dict[Any, Any], dict[str, Count
     return sweep_elements(plan.elements, known), uses
 
 
-def _target(plan: Plan, element: Element, found: Found, achieved: dict[Any, Any]) -> dict[str, Any]:
+def _target(plan: Plan, element: Element, found: Found, achieved: dict[Key, Any]) -> dict[str, Any]:
     if element.parent is None:
         stated = [target for key, target in element.targets.values() if key == element.block]
         figures = _figures(None, {resource: float(limit) for resource, limit in element.limits.items()})

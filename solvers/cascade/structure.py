@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relmodels.models.events import pivot_log_q
 from relmodels.problem.system import System
 from relmodels.structure.blocks import Expression, Gate
 from relmodels.structure.diagram.build import build_diagram
@@ -43,8 +44,7 @@ def run_steps(steps: Iterable[Step], known: Mapping[Key, Any]) -> dict[Key, Any]
     with np.errstate(all="ignore"):
         for result, pivot, if_working, if_failed in steps:
             if result not in values:
-                log_r = np.log(-np.expm1(np.minimum(values[pivot], 0.0)))
-                values[result] = np.logaddexp(log_r + values[if_working], values[pivot] + values[if_failed])
+                values[result] = pivot_log_q(values[pivot], values[if_working], values[if_failed])
     return values
 
 

@@ -18,7 +18,7 @@ from relmodels.solvers.exact.rows import FAINT
 
 # Seen from the interior-point method, no term is further than this above its row's scale.
 _RANGE = 1e6
-_CEILING_STEPS = 18
+_UPPER_TARGET_STEPS = 18
 _LEAST_LOG_SHARE = -15.0
 
 
@@ -89,34 +89,34 @@ def relax(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, cutoff: Any, clo
         np.where(scale > 0, scale, np.where(widest > 0, widest, 1.0)),
     )
     columns[2:] = np.clip(columns[2:] / points.from_boxes(scale.T), -_RANGE, _RANGE)
-    kept = np.ones((len(boxes), len(relaxation.ceilings.floor) if relaxation.ceilings else 0))
+    kept = np.ones((len(boxes), len(relaxation.upper_targets.floor) if relaxation.upper_targets else 0))
     hulls = Hulls(points, columns, is_unbounded[:2], is_off, relaxation.in_own_terms(caps) / scale, scale, kept)
-    if relaxation.ceilings:
-        return _under_ceilings(relaxation, hulls, clock)
+    if relaxation.upper_targets:
+        return _under_upper_targets(relaxation, hulls, clock)
     return minimise(relaxation, hulls, caps[:, 0] == final, clock)
 
 
-def _under_ceilings(relaxation: Relaxation, hulls: Hulls, clock: Clock) -> Solution:
+def _under_upper_targets(relaxation: Relaxation, hulls: Hulls, clock: Clock) -> Solution:
     """Lower each capped block's share until the solution stops at its floor, by secant steps and halving.
 
     The target's own row would take the share's place and give a weaker bound, so it joins only where no share will do.
     """
-    ceilings, never = relaxation.ceilings, np.zeros(len(hulls.caps), dtype=bool)
-    assert ceilings is not None
+    upper_targets, never = relaxation.upper_targets, np.zeros(len(hulls.caps), dtype=bool)
+    assert upper_targets is not None
 
     def solved(log_kept: Array, is_left_out: Array) -> Solution:
         is_off = hulls.is_off.copy()
-        is_off[:, ceilings.own_rows] |= is_left_out & ceilings.members.any(axis=1)
+        is_off[:, upper_targets.own_rows] |= is_left_out & upper_targets.members.any(axis=1)
         kept, columns = np.exp(log_kept), hulls.columns.copy()
-        columns[2:] *= hulls.points.from_slots(ceilings.term_shares(kept))
+        columns[2:] *= hulls.points.from_slots(upper_targets.term_shares(kept))
         return minimise(relaxation, dataclasses.replace(hulls, columns=columns, kept=kept, is_off=is_off), never, clock)
 
     wanted = np.zeros(hulls.kept.shape)
     before = excess_before = wanted + np.nan
     low, high = wanted - np.inf, wanted  # the share lies between these
-    for _ in range(_CEILING_STEPS):
+    for _ in range(_UPPER_TARGET_STEPS):
         solution = solved(now := wanted, np.ones(wanted.shape, dtype=bool))
-        excess = ceilings.log_excess(relaxation.modules.wrong(np.exp(solution.logs)), solution.logs[1])
+        excess = upper_targets.log_excess(relaxation.modules.wrong(np.exp(solution.logs)), solution.logs[1])
         low, high = np.where(excess > 0, now, low), np.where(excess > 0, high, now)
         secant = now - excess * (now - before) / (excess - excess_before)
         # In a narrow box the excess is flat on both sides of a steep step, where only halving helps.
@@ -159,8 +159,8 @@ def price(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, solution: Soluti
     def dual(multipliers: Array, caps: Array) -> tuple[Array, Array, Array]:
         on_features = (multipliers[:, None] @ tangent.slopes)[:, 0]
         prices = relaxation.prices(on_features, multipliers, boxes.sizes.shape[1])
-        if relaxation.ceilings:
-            prices[2:] *= relaxation.ceilings.term_shares(solution.kept)
+        if relaxation.upper_targets:
+            prices[2:] *= relaxation.upper_targets.term_shares(solution.kept)
         by_piece = boxes.from_slots(prices)[:, None]
         costs = np.where(by_piece > 0, by_piece * columns, 0.0).sum(axis=0)
         cheapest = boxes.per_slot(np.minimum, costs.min(axis=0))

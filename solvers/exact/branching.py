@@ -14,7 +14,7 @@ from relmodels.solvers.exact.relaxation import Relaxation
 _MOST_SPLITS = 128
 
 
-class Blend:
+class Fractional:
     """A relaxed solution by *run*: the pieces of one option in one slot."""
 
     def __init__(self, pieces: Pieces, boxes: Boxes, weights: Array) -> None:
@@ -62,9 +62,9 @@ class Plan:
     """`split` marks pieces. Each slot has a `score` for branching, and `goes_left` marks one side of that branch."""
 
     def __init__(
-        self, relaxation: Relaxation, pieces: Pieces, boxes: Boxes, priced: Priced, blend: Blend, need: Array
+        self, relaxation: Relaxation, pieces: Pieces, boxes: Boxes, priced: Priced, fractional: Fractional, need: Array
     ) -> None:
-        self._boxes, self._pieces, self._priced, self._blend = boxes, pieces, priced, blend
+        self._boxes, self._pieces, self._priced, self._fractional = boxes, pieces, priced, fractional
         columns = pieces.ends[:, : pieces.end_count, boxes.pieces]
         self.score, self.goes_left = self._between_options(np.where(np.isfinite(columns), columns, 0.0))
         self.split = np.zeros(len(boxes.pieces), dtype=bool)
@@ -78,7 +78,7 @@ class Plan:
             self.split = errors + lost > np.maximum(fair_share, 0.3 * priced.reduced.min(axis=0))
             self.split = (self.split | is_infinite[2:].any(axis=0)) & pieces.can_split[boxes.pieces]
             self._halve_the_crowded(need)
-            error = boxes.per_slot(np.add, errors * blend.weights.sum(axis=0)).sum(axis=1, keepdims=True)
+            error = boxes.per_slot(np.add, errors * fractional.weights.sum(axis=0)).sum(axis=1, keepdims=True)
         refines = boxes.per_slot(np.logical_or, self.split).max(axis=1, keepdims=True)
         self.score[refines & (self.score < np.minimum(error, 0.3 * need[:, None]) + 0.02 * need[:, None])] = 0
         self._make_progress(refines[:, 0], need)
@@ -91,21 +91,21 @@ class Plan:
         self.goes_left = np.where(boxes.from_slots(is_better), goes_left, self.goes_left)
 
     def _between_options(self, columns: Array) -> tuple[Array, Array]:
-        """Part the options along the column in which the blend is, at its price, most spread out."""
-        blend, runs = self._blend, self._blend.runs
-        by_run = blend.mean(columns)
-        offset = by_run - runs.from_slots(runs.per_slot(np.add, by_run * blend.weight))
-        spread = runs.per_slot(np.add, np.abs(offset) * blend.weight) * self._priced.prices
-        goes_left = offset[runs.from_slots(spread.argmax(axis=0)), np.arange(len(blend.weight))] < 0
+        """Part the options along the column in which the fractional solution is, at its price, most spread out."""
+        fractional, runs = self._fractional, self._fractional.runs
+        by_run = fractional.mean(columns)
+        offset = by_run - runs.from_slots(runs.per_slot(np.add, by_run * fractional.weight))
+        spread = runs.per_slot(np.add, np.abs(offset) * fractional.weight) * self._priced.prices
+        goes_left = offset[runs.from_slots(spread.argmax(axis=0)), np.arange(len(fractional.weight))] < 0
         left = runs.per_slot(np.add, goes_left, dtype=int)
-        return np.nan_to_num(spread.max(axis=0)) * ((left > 0) & (left < runs.sizes)), goes_left[blend.run_of]
+        return np.nan_to_num(spread.max(axis=0)) * ((left > 0) & (left < runs.sizes)), goes_left[fractional.run_of]
 
     def _along_curves(self, errors: Array, need: Array) -> None:
-        """Where a curve is not convex, its blend is cheaper than the point at the blend's mean."""
-        boxes, blend, reduced = self._boxes, self._blend, self._priced.reduced
-        run, at, along = blend.rounded(boxes)
+        """Where a curve is not convex, a combination of its points is cheaper than the point at their mean."""
+        boxes, fractional, reduced = self._boxes, self._fractional, self._priced.reduced
+        run, at, along = fractional.rounded(boxes)
         there = np.where(along < -1e-6, 2 * need[:, None], reduced[0, at] + along * (reduced[1, at] - reduced[0, at]))
-        score = np.nan_to_num(there - blend.mean(reduced)[run]) * self._pieces.is_continuous
+        score = np.nan_to_num(there - fractional.mean(reduced)[run]) * self._pieces.is_continuous
         self._offer(2 * score, np.arange(len(errors)) < boxes.from_slots(at + (along > 0.5)))
 
     def _lost_terms(self, relaxation: Relaxation, is_infinite: Array) -> Array:
@@ -119,7 +119,7 @@ class Plan:
         lost = np.zeros(len(boxes.pieces))
         for side, largest in enumerate((pieces.fails[1, boxes.pieces], pieces.works[0, boxes.pieces])):
             term = boxes.from_slots(pull[side]) * largest
-            self._offer(boxes.per_slot(np.add, term * self._blend.weights.sum(axis=0)), is_infinite[side])
+            self._offer(boxes.per_slot(np.add, term * self._fractional.weights.sum(axis=0)), is_infinite[side])
             lost += term * is_infinite[side]
         return lost
 
@@ -138,14 +138,16 @@ class Plan:
 
     def _make_progress(self, refines: Array, need: Array) -> None:
         """Where the prices point nowhere, halve a unit's options, or else split at the solution and halve a curve."""
-        boxes, blend = self._boxes, self._blend
+        boxes, fractional = self._boxes, self._fractional
         is_stuck = ~refines & (self.score.max(axis=1) <= 1e-3 * need)
         if is_stuck.any():
             # Options go first: a choice among them that rounding alone allows shows only once it stands by itself.
-            has_options = is_stuck & (blend.runs.sizes > 1).any(axis=1) & (self._pieces.end_count == 2)
+            has_options = is_stuck & (fractional.runs.sizes > 1).any(axis=1) & (self._pieces.end_count == 2)
             self.score[has_options] = 0
-            self._offer(has_options[:, None] * blend.runs.sizes, self._first_half(blend.runs)[blend.run_of])
-            heavy = blend.rounded(boxes)[1][is_stuck & ~has_options].ravel()
+            self._offer(
+                has_options[:, None] * fractional.runs.sizes, self._first_half(fractional.runs)[fractional.run_of]
+            )
+            heavy = fractional.rounded(boxes)[1][is_stuck & ~has_options].ravel()
             self.split[heavy] = self._pieces.can_split[boxes.pieces[heavy]]
             is_unscored = (self.score.max(axis=1) <= 0) & is_stuck
             self._offer(is_unscored[:, None] * boxes.sizes, self._first_half(boxes))

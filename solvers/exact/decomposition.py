@@ -14,11 +14,11 @@ from relmodels.base.streams import silenced
 from relmodels.solvers.exact.bounding import relax
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.incumbent import Incumbent
-from relmodels.solvers.exact.lagrangian import Lemma
+from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
-from relmodels.solvers.exact.subproblems import Shape, Study, shapes_of, study
+from relmodels.solvers.exact.subproblems import Shape, Subproblems, shapes_of, subproblem
 from relmodels.solvers.method import Settings
 
 _MOST_ROUNDS = 20
@@ -30,7 +30,7 @@ Fork = tuple[int, int, float]
 
 def decompose(
     relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, record: Record, settings: Settings
-) -> tuple[Lemma, Fork | None] | None:
+) -> tuple[LagrangianBound, Fork | None] | None:
     clock, shapes = settings.clock, shapes_of(relaxation, pieces)
     solution = relax(relaxation, pieces, root, incumbent.cutoff, clock)
     caps = relaxation.caps(incumbent.cutoff)
@@ -44,28 +44,30 @@ def decompose(
     groups = sum(len(shape.units) for shape in shapes)
     multipliers, doubt = master.centre, 0.3 * size
     for _ in range(_MOST_ROUNDS):
-        studies = [
-            study(shape, pieces, root, multipliers, 0.0, 0.1 * doubt / groups, Record(), clock) for shape in shapes
+        subproblems = [
+            subproblem(shape, pieces, root, multipliers, 0.0, 0.1 * doubt / groups, Record(), clock) for shape in shapes
         ]
-        master.add(multipliers, studies)
+        master.add(multipliers, subproblems)
         if clock.expired or (step := master.step()) is None:
             return None
         multipliers, hoped = step
         master.offer_designs(incumbent, len(pieces.options))
         doubt, gap = min(doubt, max(hoped - master.bound, 0.0)), relaxation.caps(incumbent.cutoff)[0] - master.bound
-        settings.progress(f"studying {groups} modules: bound {relaxation.loss_of(np.array(master.bound)):.9g}")
+        settings.progress(f"pricing {groups} modules: bound {relaxation.loss_of(np.array(master.bound)):.9g}")
         if hoped - master.bound <= max(_CLOSE_ENOUGH * abs(hoped), 0.05 * min(gap, 0.1 * abs(hoped))):
             break
     margin = min(max(gap, 0.0), 0.1 * size) + 1e-7 * size
     records = [type(record)() for _ in shapes]
-    studies = [
-        study(shape, pieces, root, master.centre, margin, 0.1 * margin / groups, own, clock)
+    subproblems = [
+        subproblem(shape, pieces, root, master.centre, margin, 0.1 * margin / groups, own, clock)
         for shape, own in zip(shapes, records, strict=True)
     ]
-    master.add(centre := master.centre, studies)
+    master.add(centre := master.centre, subproblems)
     master.offer_designs(incumbent, len(pieces.options))
-    record.lemma(int(root.ids[0]), centre, [(shape.units, own) for shape, own in zip(shapes, records, strict=True)])
-    return Lemma(relaxation, pieces, centre, list(zip(shapes, studies, strict=True))), master.fork()
+    record.lagrangian(
+        int(root.ids[0]), centre, [(shape.units, own) for shape, own in zip(shapes, records, strict=True)]
+    )
+    return LagrangianBound(relaxation, pieces, centre, list(zip(shapes, subproblems, strict=True))), master.fork()
 
 
 class _Master:
@@ -74,15 +76,15 @@ class _Master:
     def __init__(self, shapes: list[Shape], caps: Array, scale: Array, multipliers: Array) -> None:
         self._shapes, self._caps, self._scale = shapes, caps, scale
         self.centre, self.bound = multipliers, -np.inf
-        self._blend: list[tuple[float, Any]] = []
+        self._fractional: list[tuple[float, Any]] = []
         self._seen: dict[Any, tuple[int, Array, Array, Array, Array]] = {}  # group, terms, units, options, q
 
-    def add(self, multipliers: Array, studies: list[Study]) -> None:
-        bound = sum(one.least.sum() for one in studies) - multipliers[1:] @ self._caps[1:]
+    def add(self, multipliers: Array, subproblems: list[Subproblems]) -> None:
+        bound = sum(one.least.sum() for one in subproblems) - multipliers[1:] @ self._caps[1:]
         if bound > self.bound:
             self.centre, self.bound = multipliers, bound
         group = 0
-        for shape, one in zip(self._shapes, studies, strict=True):
+        for shape, one in zip(self._shapes, subproblems, strict=True):
             sights = one.sights
             by_value = np.argsort(multipliers @ sights.terms)
             by_value = by_value[(np.abs(sights.terms[:, by_value]) < 1e4 * self._scale[:, None]).all(axis=0)]
@@ -127,7 +129,7 @@ class _Master:
         )
         if not found.success:
             return None
-        self._blend = [
+        self._fractional = [
             (share, one)
             for share, one in zip(-found.ineqlin.marginals, self._seen.values(), strict=True)
             if share > 1e-6
@@ -135,9 +137,9 @@ class _Master:
         return np.append(1.0, np.maximum(found.x[: len(near)], 0.0) / to_scaled), -found.fun * self._scale[0]
 
     def fork(self) -> Fork | None:
-        """Between the two most unlike designs of one group that the last solution blends: the duality gap is there."""
+        """Between the two most unlike designs of one group that the last solution combines, where the gap is."""
         widest, fork = 0.0, None
-        for (share, (group, _, units, options, q)), (other_share, other) in combinations(self._blend, 2):
+        for (share, (group, _, units, options, q)), (other_share, other) in combinations(self._fractional, 2):
             if group == other[0]:
                 apart = np.where(options != other[3], 1.0, np.nan_to_num(np.abs(np.log(q / other[4])), posinf=9.0))
                 if (

@@ -29,7 +29,7 @@ _MOST_PASSES = 40
 _NUDGES = (0.985, 1.015, 0.95, 1.05, 0.85, 1.2, 0.6, 1.7)
 
 
-class Table:
+class DynamicProgram:
     """One box in which every piece is a point and every row is a plain sum."""
 
     def __init__(self, relaxation: Relaxation, pieces: Pieces, box: Boxes, multipliers: Array) -> None:

@@ -12,7 +12,7 @@ from relmodels.evaluation.evaluator import Batch, evaluator_of
 from relmodels.problem.decisions import design_of
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
-from relmodels.solvers.exact.branching import Blend
+from relmodels.solvers.exact.branching import Fractional
 from relmodels.solvers.exact.merging import Merge
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.relaxation import TINY, Relaxation
@@ -84,26 +84,26 @@ class Incumbent:
             options[merge.units] = merge.options[:, options[merge.units[0]] - merge.first]
         return options
 
-    def round(self, blend: Blend, bounds: Array, binds: Array) -> None:
+    def round(self, fractional: Fractional, bounds: Array, binds: Array) -> None:
         """`binds` [box, row] marks the rows that the relaxed solutions press against."""
         is_continuous = self._pieces.end_count == 2
         trials = _CONTINUOUS_TRIALS if is_continuous else _DISCRETE_TRIALS
         boxes = np.flatnonzero(bounds < self.cutoff)
         if not len(boxes):
             return
-        samples = min(max(1, trials // len(boxes)), 1 + 200_000 // len(blend.weight))
-        noise = self._random.exponential(size=(samples, len(blend.weight)))
+        samples = min(max(1, trials // len(boxes)), 1 + 200_000 // len(fractional.weight))
+        noise = self._random.exponential(size=(samples, len(fractional.weight)))
         noise[0] = 1
-        odds = blend.weight / noise
-        is_top = odds == blend.runs.from_slots(blend.runs.per_slot(np.maximum, odds))
-        runs = blend.runs.per_slot(np.maximum, is_top * np.arange(len(blend.weight)))[:, boxes]
+        odds = fractional.weight / noise
+        is_top = odds == fractional.runs.from_slots(fractional.runs.per_slot(np.maximum, odds))
+        runs = fractional.runs.per_slot(np.maximum, is_top * np.arange(len(fractional.weight)))[:, boxes]
         runs, boxes = runs.reshape(-1, runs.shape[2]), np.tile(boxes, samples)
         if is_continuous:
             distinct = np.array(list({run.tobytes(): index for index, run in enumerate(runs)}.values()))
             chosen = distinct[np.argsort(bounds[boxes[distinct]], kind="stable")[:trials]]
-            self._try_continuous(blend, runs[chosen].T, binds[boxes[chosen]].T)
+            self._try_continuous(fractional, runs[chosen].T, binds[boxes[chosen]].T)
         else:
-            self._try_discrete(blend.runs.pieces[runs].T)
+            self._try_discrete(fractional.runs.pieces[runs].T)
 
     def _try_discrete(self, options: Array) -> None:
         pieces, relaxation = self._pieces, self._relaxation
@@ -118,19 +118,21 @@ class Incumbent:
             if self.offer_options(options[:, index]):
                 return
 
-    def _try_continuous(self, blend: Blend, runs: Array, binds: Array) -> None:
+    def _try_continuous(self, fractional: Fractional, runs: Array, binds: Array) -> None:
         pieces = self._pieces
         # Interior points stop short of an end of the range, which is often where the optimum is. So a second
         # copy of each trial moves to an end from much further away, and stays there.
         is_bold = np.repeat([False, True], runs.shape[1])
         runs, binds = np.tile(runs, 2), np.tile(binds, 2)
-        options = blend.runs.pieces[runs]
-        mean, width = blend.mean_log_q[runs], blend.high[runs] - blend.low[runs]
+        options = fractional.runs.pieces[runs]
+        mean, width = fractional.mean_log_q[runs], fractional.high[runs] - fractional.low[runs]
         q, freedom = np.exp(mean), np.minimum(width, 1.0) + 1e-12
-        for end, (edge, place) in enumerate(((blend.low, blend.starts), (blend.high, blend.stops - 1))):
+        for end, (edge, place) in enumerate(
+            ((fractional.low, fractional.starts), (fractional.high, fractional.stops - 1))
+        ):
             limit = pieces.q[end, options]
             distance = np.abs(mean - edge[runs]) / np.where(limit == 0, 3 * width, np.minimum(width, 1.0))
-            is_near = (blend.q[end, place[runs]] == limit) & (
+            is_near = (fractional.q[end, place[runs]] == limit) & (
                 (distance < np.where(is_bold, 0.3, 0.02)) | (is_bold & (width < 1e-3))
             )
             q, freedom = np.where(is_near, limit, q), np.where(is_near, 1e-3 * freedom * ~is_bold, freedom)

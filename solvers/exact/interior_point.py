@@ -33,7 +33,7 @@ class Hulls:
     is_off: Array  # [box, row]: not usable in this box
     caps: Array  # [box, row], in the row's own terms
     scale: Array  # [box, row]
-    kept: Array  # [box, ceiling]
+    kept: Array  # [box, upper target]
 
     def take(self, chosen: Array) -> tuple[Hulls, Array]:
         places = self.points.places_of(chosen)
@@ -53,7 +53,7 @@ class Solution:
     logs: Array  # [side, unit, box]
     multipliers: Array  # [box, row]
     scale: Array  # [box, row]: a typical size of each row
-    kept: Array  # [box, ceiling]
+    kept: Array  # [box, upper target]
 
 
 def minimise(relaxation: Relaxation, hulls: Hulls, is_final_cap: Array, clock: Clock) -> Solution:

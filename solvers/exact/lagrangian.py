@@ -1,4 +1,4 @@
-"""Bounds whole boxes by what the studies proved of each group, so that no group's tree is searched twice."""
+"""Bounds whole boxes by what the subproblems proved of each group, so that no group's tree is searched twice."""
 
 from __future__ import annotations
 
@@ -8,19 +8,24 @@ from relmodels.base.numbers import Array
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.relaxation import Relaxation
-from relmodels.solvers.exact.subproblems import Shape, Study
+from relmodels.solvers.exact.subproblems import Shape, Subproblems
 
 _FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)])
 
 
-class Lemma:
+class LagrangianBound:
     def __init__(
-        self, relaxation: Relaxation, pieces: Pieces, multipliers: Array, studies: list[tuple[Shape, Study]]
+        self, relaxation: Relaxation, pieces: Pieces, multipliers: Array, subproblems: list[tuple[Shape, Subproblems]]
     ) -> None:
         self._relaxation, self._multipliers = relaxation, multipliers
         self._groups = [
-            _Group(pieces, units, study.cells.take(np.flatnonzero(study.group == index)), study.outside[index])
-            for shape, study in studies
+            _Group(
+                pieces,
+                units,
+                subproblem.cells.take(np.flatnonzero(subproblem.group == index)),
+                subproblem.outside[index],
+            )
+            for shape, subproblem in subproblems
             for index, units in enumerate(shape.units)
         ]
 

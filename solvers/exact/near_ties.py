@@ -24,7 +24,7 @@ from relmodels.units.probabilities import unit_probabilities
 _MOST_NODES = 2_000  # of a diagram that is worth summing in balls for one box
 
 
-class CloseCalls:
+class NearTies:
     def __init__(self, system: System, relaxation: Relaxation, pieces: Pieces, merges: list[Merge]) -> None:
         self._system, self._relaxation, self._pieces, self._merges = system, relaxation, pieces, merges
         # A merged piece stands for all that tie with it to rounding, so it takes a search without merges to close one.

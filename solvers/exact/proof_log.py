@@ -38,16 +38,16 @@ class Record:
         """Forget what was done since the mark."""
 
     def cells(self, boxes: Boxes, keep: Array, bound: Array) -> None:
-        """Pieces go by the lemma."""
+        """Pieces go by the Lagrangian bound."""
 
     def cell(self, boxes: Boxes, keep: Array, bound: Array, point: Array, is_cell: Array) -> None:
-        """In a study: pieces go outside, and what is left of the marked boxes becomes a cell."""
+        """In a subproblem: pieces go outside, and what is left of the marked boxes becomes a cell."""
 
-    def lemma(self, box: int, multipliers: Array, studies: list[tuple[Array, Record]]) -> None:
-        """Each study's units as [group, unit], and its own record."""
+    def lagrangian(self, box: int, multipliers: Array, subproblems: list[tuple[Array, Record]]) -> None:
+        """Each subproblem's units as [group, unit], and its own log."""
 
     def order(self, boxes: Boxes, keep: Array) -> None:
-        """Pieces go that would put twins out of order."""
+        """Pieces go that would put symmetric units out of order."""
 
     def table(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array) -> None:
         """The box is closed by `dynamic_program.py`."""
@@ -82,8 +82,8 @@ class ProofRecord(Record):
     def cell(self, boxes: Boxes, keep: Array, bound: Array, point: Array, is_cell: Array) -> None:
         self._events.append((_cells, boxes, keep, point, is_cell))
 
-    def lemma(self, box: int, multipliers: Array, studies: list[tuple[Array, Record]]) -> None:
-        self._events.append((_lemma, box, multipliers, studies))
+    def lagrangian(self, box: int, multipliers: Array, subproblems: list[tuple[Array, Record]]) -> None:
+        self._events.append((_lagrangian, box, multipliers, subproblems))
 
     def order(self, boxes: Boxes, keep: Array) -> None:
         self._events.append((_by_rule, "twins", boxes, keep, np.full(len(boxes), -np.inf)))
@@ -96,11 +96,13 @@ class ProofRecord(Record):
         self._events.append((_table, box, stages, multipliers))
 
     def proof(
-        self, system: System, pieces: Pieces, merges: list[Merge], twins: list[list[int]], cutoff: float
+        self, system: System, pieces: Pieces, merges: list[Merge], symmetric: list[list[int]], cutoff: float
     ) -> dict[str, Any]:
         steps = self.steps({0}, cutoff)
-        in_studies = [inner for step in steps for study in step.get("studies", ()) for inner in study["steps"]]
-        parents = np.unique([piece for step in steps + in_studies for piece in step.get("split", ())]).astype(int)
+        in_subproblems = [
+            inner for step in steps for subproblem in step.get("studies", ()) for inner in subproblem["steps"]
+        ]
+        parents = np.unique([piece for step in steps + in_subproblems for piece in step.get("split", ())]).astype(int)
         cuts = pieces.q[1, pieces.child[parents, None] + np.arange(CHILDREN - 1)]
         flags = 2 ** np.arange(len(pieces.is_sloped)) @ pieces.is_sloped[:, : pieces.count]
         return {
@@ -108,7 +110,7 @@ class ProofRecord(Record):
             "order": [system.items[item] for item in system.diagram.order],
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
             "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges],
-            "twins": twins,
+            "twins": symmetric,
             "cuts": list(map(list, zip(parents.tolist(), pieces.child[parents].tolist(), cuts.tolist(), strict=True))),
             "sloped": flags.tolist() if pieces.end_count == 2 else [],
             "steps": steps,
@@ -178,12 +180,12 @@ def _cells(
             yield step | ({"cell": True} if is_cell[index] and not is_outside[index] else {})
 
 
-def _lemma(
-    open_boxes: set[int], cutoff: float, box: int, multipliers: Array, studies: list[tuple[Array, ProofRecord]]
+def _lagrangian(
+    open_boxes: set[int], cutoff: float, box: int, multipliers: Array, subproblems: list[tuple[Array, ProofRecord]]
 ) -> Iterator[dict[str, Any]]:
     if box in open_boxes:
         written = [
-            {"groups": units.tolist(), "steps": own.steps(set(range(len(units))), np.inf)} for units, own in studies
+            {"groups": units.tolist(), "steps": own.steps(set(range(len(units))), np.inf)} for units, own in subproblems
         ]
         yield {"box": box, "multipliers": multipliers.tolist(), "studies": written}
 

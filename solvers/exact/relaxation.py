@@ -10,7 +10,7 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.solvers.exact.modules import Modules, Sums
 from relmodels.solvers.exact.rows import HOPELESS, Row
-from relmodels.solvers.exact.upper_targets import Ceilings
+from relmodels.solvers.exact.upper_targets import UpperTargets
 
 # The hazard -log(1 - P) is too steep past this, so its tangent is taken here.
 _HIGHEST_ANCHOR = 1 - 2.0**-20
@@ -35,10 +35,14 @@ class Tangent:
 
 class Relaxation:
     def __init__(
-        self, rows: Sequence[Row], is_open: Array, weights: Array | None = None, ceilings: Ceilings | None = None
+        self,
+        rows: Sequence[Row],
+        is_open: Array,
+        weights: Array | None = None,
+        upper_targets: UpperTargets | None = None,
     ) -> None:
         """`weights`, one for each module, make the only row a priced sum of resources and hazards."""
-        self.rows, self.ceilings = rows, ceilings
+        self.rows, self.upper_targets = rows, upper_targets
         self.modules = Modules(rows, is_open)
         self.is_log = np.array([row.is_one_module for row in rows])
         self.has_modules = np.array([bool(row.modules) for row in rows])
@@ -67,7 +71,7 @@ class Relaxation:
         return self.membership.T @ np.minimum(-np.log1p(-wrong * (1 - 1e-15 * self._depth)), HOPELESS)
 
     def tangent(self, logs: Array, kept: Array) -> Tangent:
-        """`kept` [box, ceiling] is the share of each capped block's hazard that does not give way to its floor."""
+        """`kept` [box, upper target] is the share of each capped block's hazard that does not give way to its floor."""
         modules = self.modules
         weights = np.exp(logs)
         sums = modules.sums(weights)
@@ -79,9 +83,9 @@ class Relaxation:
         steepness = np.where(self._module_is_log, 1.0, anchor / (1 - anchor))
         hazard = steepness * (log_wrong - np.log(anchor)) - np.log1p(-anchor)
         odds, level = steepness, np.zeros((len(wrong), len(self.rows)))
-        if self.ceilings:
-            weight = 1 - self.ceilings.members.sum(axis=0) + kept @ self.ceilings.members
-            hazard, steepness, level = hazard * weight, steepness * weight, (1 - kept) @ self.ceilings.row_floor
+        if self.upper_targets:
+            weight = 1 - self.upper_targets.members.sum(axis=0) + kept @ self.upper_targets.members
+            hazard, steepness, level = hazard * weight, steepness * weight, (1 - kept) @ self.upper_targets.row_floor
         level += np.where(self._module_is_log, log_wrong, hazard * ~is_zero) @ self.membership
         slopes = (self.membership.T * (steepness * ~is_zero)[:, None]) @ shares
         is_silent = (is_zero @ self.membership > 0) & self.is_log

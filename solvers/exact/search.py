@@ -13,19 +13,19 @@ from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.solvers.exact.bounding import fitting, price, relax
 from relmodels.solvers.exact.boxes import Boxes, joined
-from relmodels.solvers.exact.branching import Blend, Plan, shortfall
+from relmodels.solvers.exact.branching import Fractional, Plan, shortfall
 from relmodels.solvers.exact.division import Divider
-from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, Table
+from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.incumbent import Incumbent
-from relmodels.solvers.exact.lagrangian import Lemma
+from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.merging import merge_modules
-from relmodels.solvers.exact.near_ties import CloseCalls
+from relmodels.solvers.exact.near_ties import NearTies
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.rows import rows_of
-from relmodels.solvers.exact.symmetry import find_twins, in_order
-from relmodels.solvers.exact.upper_targets import Ceilings
+from relmodels.solvers.exact.symmetry import in_order, symmetric_units
+from relmodels.solvers.exact.upper_targets import UpperTargets
 from relmodels.solvers.method import Settings
 from relmodels.units.options import Options
 
@@ -33,10 +33,10 @@ _PIECES_IN_A_BATCH = 30_000
 _DOUBLES_IN_A_BATCH = 2_000_000
 # Past this many open pieces the worse half is set aside, so that the search goes deep and memory stays bounded.
 _PIECES_IN_PLAY = 3_000_000
-# Over the square of the number of modules: the nodes after which a search studies them one by one and starts again.
-_NODES_BEFORE_STUDY = 10_000
+# Over the square of the number of modules: the nodes after which a search prices them one by one and starts again.
+_NODES_BEFORE_PRICING = 10_000
 _NODES_IF_PINNED = 100
-_NODES_BEFORE_CLOSE_CALLS = 100  # most searches end sooner, and never need them
+_NODES_BEFORE_NEAR_TIES = 100  # most searches end sooner, and never need them
 _MOST_PIECES = 2_000_000
 _MOST_ABANDONED = 200
 
@@ -57,13 +57,15 @@ class Search:
         self.pieces = pieces = Pieces(system, rows, options)
         is_open = (np.diff(pieces.first_option) > 1) | pieces.is_continuous
         self.relaxation = Relaxation(rows, is_open)
-        self.twins = find_twins(pieces, set(self.relaxation.modules.unit[2:].tolist()))
+        self.symmetric = symmetric_units(pieces, set(self.relaxation.modules.unit[2:].tolist()))
         with np.errstate(all="ignore"):
             self.merges, rows = merge_modules(pieces, self.relaxation.modules, settings.clock) if merge else ([], rows)
-        if (ceilings := Ceilings(system, rows, [unit for merge in self.merges for unit in merge.units])) or self.merges:
-            self.relaxation = Relaxation(rows, is_open, ceilings=ceilings)
+        if (
+            upper_targets := UpperTargets(system, rows, [unit for merge in self.merges for unit in merge.units])
+        ) or self.merges:
+            self.relaxation = Relaxation(rows, is_open, upper_targets=upper_targets)
         self.incumbent = Incumbent(system, self.relaxation, pieces, self.merges, gap)
-        self._close_calls = CloseCalls(system, self.relaxation, pieces, self.merges)
+        self._near_ties = NearTies(system, self.relaxation, pieces, self.merges)
         self.nodes = 0
         self._settings, self.record = settings, record
         self._open = self._root(least_loss(system))
@@ -71,10 +73,10 @@ class Search:
         self._set_aside: list[Boxes] = []
         self._abandoned: list[float] = []  # the bounds of boxes too narrow for doubles to divide
         self._divider = Divider(pieces, record, first_id=1)
-        self._patience = _NODES_BEFORE_STUDY / max(1, len(self.relaxation.modules.groups)) ** 2
+        self._patience = _NODES_BEFORE_PRICING / max(1, len(self.relaxation.modules.groups)) ** 2
         self.is_pinned = not system.is_discrete and any(0 < t.least == t.most < 1 for t in system.targets.values())
         self._regions: list[Boxes] = []
-        self._lemma: Lemma | None = None
+        self._lagrangian: LagrangianBound | None = None
         self._earlier_bound = least_loss(system)
         self._is_at_rest = True
         self._is_hazard = not system.minimize
@@ -90,7 +92,7 @@ class Search:
     def needs_no_merges(self) -> bool:
         """Merged modules cannot settle a design that breaks a limit by rounding alone."""
         is_abandoned = min(self._abandoned, default=math.inf) < self.incumbent.cutoff
-        return bool(self.merges) and not self.is_complete and (is_abandoned or self._close_calls.needs_no_merges)
+        return bool(self.merges) and not self.is_complete and (is_abandoned or self._near_ties.needs_no_merges)
 
     @property
     def is_complete(self) -> bool:
@@ -117,7 +119,7 @@ class Search:
             self.incumbent.offer(start)
         with np.errstate(all="ignore"):
             root = self._prepared_root()
-            if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_a_study()):
+            if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_pricing()):
                 self._regions = [self._tighten(root)]
             while self._regions and not self._must_stop():
                 self._regions.sort(key=lambda region: -region.bound.min(initial=math.inf))
@@ -133,7 +135,7 @@ class Search:
                 self._open, self._set_aside = root.take(np.arange(0)), []
                 del self._abandoned[abandoned:]
                 self.record.rewind(mark)
-                self._patience *= 1.3  # so that where studies do not help, the tree gets its way in the end
+                self._patience *= 1.3  # so that where pricing does not help, the tree gets its way in the end
                 return True
             batch, rest = self._select()
             self._open = joined([rest, *self._advance(batch)])
@@ -142,12 +144,12 @@ class Search:
         return False
 
     def _search_region(self, region: Boxes) -> None:
-        """Branch and price: study the modules, try a tree with that lemma, and if it swells, fork and study again."""
+        """Branch and price: price the modules, try a tree with that bound, and if it swells, branch and price again."""
         from relmodels.solvers.exact.decomposition import decompose
 
         if not (gap_before := self.incumbent.cutoff - region.bound.min(initial=math.inf)) > 0:
             return
-        self._lemma, fork = decompose(
+        self._lagrangian, fork = decompose(
             self.relaxation, self.pieces, region, self.incumbent, self.record, self._settings
         ) or (None, None)
         region = self._tighten(region)
@@ -162,7 +164,7 @@ class Search:
         gap = self.incumbent.cutoff - region.bound.min(initial=math.inf)
 
         def swells(nodes: int) -> bool:
-            """Without a fork, another study is worth it only while each leaves a much smaller gap than the last."""
+            """Without a fork, more pricing is worth it only while each leaves a much smaller gap than the last."""
             return (can_fork or gap < gap_before / 2) and nodes >= self._patience and len(self._open) > 0.6 * nodes
 
         if self._grow(region, swells):
@@ -175,7 +177,7 @@ class Search:
             root = self._tighten(self._divider.split(root, self.pieces.can_split[root.pieces])[0])
         return root
 
-    def _is_worth_a_study(self) -> bool:
+    def _is_worth_pricing(self) -> bool:
         """Not while the gap is small: the modules are then settled, or were convex all along."""
         is_wide = not self.incumbent.cutoff - self.bound < 1e-3 * abs(self.incumbent.loss)
         return is_wide and len(self.relaxation.modules.groups) >= 3
@@ -196,7 +198,7 @@ class Search:
         is_futile = self.is_pinned and not self.incumbent.design and self.nodes > _NODES_IF_PINNED
         return (
             is_past_doubles
-            or (self._close_calls.needs_no_merges and self.pieces.end_count == 2)
+            or (self._near_ties.needs_no_merges and self.pieces.end_count == 2)
             or is_futile
             or self.pieces.count > _MOST_PIECES
             or (self._settings.clock.expired and self.nodes > 0)
@@ -223,27 +225,25 @@ class Search:
         relaxation, pieces, incumbent = self.relaxation, self.pieces, self.incumbent
         self.nodes += len(boxes)
         boxes = self._tighten(boxes)
-        boxes = self._without_leaves(
-            self._without_close_calls(boxes) if self.nodes > _NODES_BEFORE_CLOSE_CALLS else boxes
-        )
+        boxes = self._without_leaves(self._without_near_ties(boxes) if self.nodes > _NODES_BEFORE_NEAR_TIES else boxes)
         if not len(boxes):
             return []
         solution = relax(relaxation, pieces, boxes, incumbent.cutoff, self._settings.clock)
         priced = price(relaxation, pieces, boxes, solution, cutoff := incumbent.cutoff)
-        blend = Blend(pieces, boxes, priced.weights)
+        fractional = Fractional(pieces, boxes, priced.weights)
         binds = priced.multipliers * solution.scale > 0.3 * shortfall(priced, solution)[:, None]
-        if relaxation.ceilings:
-            binds[:, relaxation.ceilings.own_rows] |= solution.kept < 1
-        incumbent.round(blend, np.fmax(priced.bound, boxes.bound), binds)
+        if relaxation.upper_targets:
+            binds[:, relaxation.upper_targets.own_rows] |= solution.kept < 1
+        incumbent.round(fractional, np.fmax(priced.bound, boxes.bound), binds)
         if incumbent.cutoff < cutoff:
             priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
-        plan = Plan(relaxation, pieces, boxes, priced, blend, shortfall(priced, solution))
+        plan = Plan(relaxation, pieces, boxes, priced, fractional, shortfall(priced, solution))
         keep = priced.survivors(boxes)
         self.record.discard(boxes, keep, priced.bound, solution, priced.multipliers)
         boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, priced.bound))
         keep = keep & ~boxes.from_boxes(self._closed_by_table(boxes, keep, priced.multipliers))
         children = self._divider.follow(plan, boxes, keep)[0]
-        return [self._tighten(children) if self._lemma else children]
+        return [self._tighten(children) if self._lagrangian else children]
 
     def _closed_by_table(self, boxes: Boxes, keep: Array, multipliers: Array) -> Array:
         """After a table fails, the tree does a few times as much work again before the next is tried."""
@@ -252,7 +252,9 @@ class Search:
             left, source = boxes.repeated(keep)
             for place, index in enumerate(np.unique(boxes.from_boxes(np.arange(len(boxes)))[source])):
                 if multipliers[index, 0] > 0 and (np.abs(self.pieces.floor[:, left.pieces]) < LARGEST_TERM).all():
-                    table = Table(self.relaxation, self.pieces, left.take(np.array([place])), multipliers[index])
+                    table = DynamicProgram(
+                        self.relaxation, self.pieces, left.take(np.array([place])), multipliers[index]
+                    )
                     if (stages := table.close(self.incumbent, self._settings.clock)) is None:
                         self._next_table = 4 * self.nodes + 500
                         break
@@ -261,12 +263,12 @@ class Search:
         return is_closed
 
     def _tighten(self, boxes: Boxes) -> Boxes:
-        if self.twins and len(boxes):
-            keep = in_order(self.twins, self.pieces, boxes)
+        if self.symmetric and len(boxes):
+            keep = in_order(self.symmetric, self.pieces, boxes)
             self.record.order(boxes, keep)
             boxes = boxes.repeated(keep)[0]
-        if self._lemma and len(boxes):
-            keep, bound = self._lemma.fitting(boxes, self.incumbent.cutoff)
+        if self._lagrangian and len(boxes):
+            keep, bound = self._lagrangian.fitting(boxes, self.incumbent.cutoff)
             self.record.cells(boxes, keep, bound)
             boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, bound)).repeated(keep)[0]
         for _ in range(3):
@@ -279,8 +281,8 @@ class Search:
                 break
         return boxes
 
-    def _without_close_calls(self, boxes: Boxes) -> Boxes:
-        if len(boxes) and (is_closed := self._close_calls.closed(boxes, self.incumbent.cutoff)).any():
+    def _without_near_ties(self, boxes: Boxes) -> Boxes:
+        if len(boxes) and (is_closed := self._near_ties.closed(boxes, self.incumbent.cutoff)).any():
             self.record.discard(boxes, ~boxes.from_boxes(is_closed), np.full(len(boxes), -np.inf))
             return boxes.take(np.flatnonzero(~is_closed))
         return boxes
@@ -294,7 +296,7 @@ class Search:
             return boxes
         leaves = boxes.take(np.flatnonzero(is_leaf)[np.argsort(boxes.bound[is_leaf])])
         if self.pieces.end_count == 2:
-            self._abandoned += self._without_close_calls(leaves).bound.tolist()
+            self._abandoned += self._without_near_ties(leaves).bound.tolist()
         else:
             for options, bound in zip(leaves.pieces.reshape(leaves.sizes.shape), leaves.bound, strict=True):
                 if bound < self.incumbent.cutoff:

@@ -12,7 +12,7 @@ from relmodels.base.numbers import Array
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.bounding import price, relax
 from relmodels.solvers.exact.boxes import Boxes, joined
-from relmodels.solvers.exact.branching import Blend, Plan
+from relmodels.solvers.exact.branching import Fractional, Plan
 from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
@@ -42,7 +42,7 @@ class Sights:
 
 
 @dataclass(frozen=True)
-class Study:
+class Subproblems:
     """Each design of a group is in a cell, and its priced sum is at least that cell's bound; or at least `outside`."""
 
     cells: Boxes
@@ -72,7 +72,7 @@ def shapes_of(relaxation: Relaxation, pieces: Pieces) -> list[Shape]:
     return [Shape(np.array(members), key[0]) for key, members in by_shape.items()]
 
 
-def study(
+def subproblem(
     shape: Shape,
     pieces: Pieces,
     root: Boxes,
@@ -81,7 +81,7 @@ def study(
     tolerance: float,
     record: Record,
     clock: Clock,
-) -> Study:
+) -> Subproblems:
     """Designs over `margin` above their group's best go outside. A cell is final once within `tolerance` of true."""
     groups, size = shape.units.shape
     row_of = np.array([row for row, modules in enumerate(shape.modules) for _ in modules], dtype=int)
@@ -98,8 +98,8 @@ def study(
         priced_pieces = _priced(pieces, multipliers, shape)
         solution = relax(relaxation, priced_pieces, boxes, best[group] + margin + tolerance, clock)
         priced = price(relaxation, priced_pieces, boxes, solution, 0.0)
-        blend, bound = Blend(pieces, boxes, priced.weights), np.fmax(priced.bound, -np.inf)
-        sights.append(sight := _sights(pieces, relaxation, row_of, boxes, blend, group))
+        fractional, bound = Fractional(pieces, boxes, priced.weights), np.fmax(priced.bound, -np.inf)
+        sights.append(sight := _sights(pieces, relaxation, row_of, boxes, fractional, group))
         value = np.nan_to_num(multipliers @ sight.terms, nan=np.inf)
         np.minimum.at(best, group, value)
         with_piece = boxes.from_boxes(bound) + priced.reduced.min(axis=0) / boxes.from_boxes(
@@ -114,13 +114,15 @@ def study(
         cells.append(done)
         cell_groups.append(boxes.from_boxes(group)[source[done.starts[::size]]])
         need = np.minimum(np.minimum(value, best[group] + margin) - bound, 0.2 * solution.scale[:, 0])
-        plan = Plan(relaxation, priced_pieces, boxes, priced, blend, np.maximum(need, 0.0) * priced.multipliers[:, 0])
+        plan = Plan(
+            relaxation, priced_pieces, boxes, priced, fractional, np.maximum(need, 0.0) * priced.multipliers[:, 0]
+        )
         children, source = divider.follow(plan, boxes, keep & ~boxes.from_boxes(is_cell))
         boxes, group = children, boxes.from_boxes(group)[source[children.starts[::size]]]
         if not len(boxes):
             break
     seen = Sights(*(np.concatenate([getattr(one, key) for one in sights], axis=-1) for key in vars(sights[0])))
-    return Study(joined(cells), np.concatenate(cell_groups), outside, seen)
+    return Subproblems(joined(cells), np.concatenate(cell_groups), outside, seen)
 
 
 def _priced(pieces: Pieces, multipliers: Array, shape: Shape) -> Pieces:
@@ -133,8 +135,10 @@ def _priced(pieces: Pieces, multipliers: Array, shape: Shape) -> Pieces:
     return view
 
 
-def _sights(pieces: Pieces, relaxation: Relaxation, row_of: Array, boxes: Boxes, blend: Blend, group: Array) -> Sights:
-    _, at, along = blend.rounded(boxes)
+def _sights(
+    pieces: Pieces, relaxation: Relaxation, row_of: Array, boxes: Boxes, fractional: Fractional, group: Array
+) -> Sights:
+    _, at, along = fractional.rounded(boxes)
     piece, along = boxes.pieces[at.T], np.clip(along.T, 0, 1)
     ends = np.maximum(pieces.ends[:, : pieces.end_count, piece], -1e100)
     columns = ends[:, 0] + along * (ends[:, -1] - ends[:, 0]) + pieces.error[:, piece]

@@ -12,7 +12,7 @@ from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.pieces import Pieces
 
 
-def find_twins(pieces: Pieces, in_modules: set[int]) -> list[list[int]]:
+def symmetric_units(pieces: Pieces, in_modules: set[int]) -> list[list[int]]:
     classes = defaultdict(list)
     for index, one in enumerate(pieces.options):
         if len(one) > 1 and index not in in_modules:
@@ -22,11 +22,11 @@ def find_twins(pieces: Pieces, in_modules: set[int]) -> list[list[int]]:
     return [units for units in classes.values() if len(units) > 1]
 
 
-def in_order(twins: list[list[int]], pieces: Pieces, boxes: Boxes) -> Array:
-    """Which pieces leave each class of twins some way to be in order."""
+def in_order(symmetric: list[list[int]], pieces: Pieces, boxes: Boxes) -> Array:
+    """Which pieces leave each class of symmetric units some way to be in order."""
     rank = pieces.option[boxes.pieces] - pieces.first_option[pieces.unit[boxes.pieces]]
     low, high = boxes.per_slot(np.minimum, rank), boxes.per_slot(np.maximum, rank)
-    for units in twins:
+    for units in symmetric:
         low[:, units] = np.maximum.accumulate(low[:, units], axis=1)
         high[:, units[::-1]] = np.minimum.accumulate(high[:, units[::-1]], axis=1)
     return (rank >= boxes.from_slots(low)) & (rank <= boxes.from_slots(high))

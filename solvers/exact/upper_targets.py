@@ -16,7 +16,7 @@ from relmodels.solvers.exact.rows import BAD, GOOD, HOPELESS, Network, Row, haza
 from relmodels.structure.diagram.sweep import FAILED, WORKING
 
 
-class Ceilings:
+class UpperTargets:
     """One for each upper target, in order. It acts on rows with all its block's factors, a module among them."""
 
     def __init__(self, system: System, rows: Sequence[Row], merged: list[int]) -> None:

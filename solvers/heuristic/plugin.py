@@ -57,11 +57,11 @@ class SearchSpace:
         """How many designs have been evaluated so far."""
         return self._search.evaluations
 
-    def evaluate(self, x: ArrayLike) -> tuple[Any, Array]:
+    def evaluate(self, x: ArrayLike) -> tuple[float | Array, Array]:
         """The objective of each point, and its constraints as [point, constraint]."""
         return _answer(x, self._search.evaluate(self._points(x)))
 
-    def objective(self, x: ArrayLike) -> Any:
+    def objective(self, x: ArrayLike) -> float | Array:
         """The unreliability of the block that is maximised, or the resource that is minimised."""
         return self._half(x, 0)
 

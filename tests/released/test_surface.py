@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 import pytest
-import surface
-from manual_support import run_examples
+from support import surface
+from support.manual import run_examples
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "surface.json").read_text("utf-8"))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from relmodels.base import checks
-from relmodels.base.errors import InputError, unknown
+from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.numbers import whole
 from relmodels.problem.system import System
 from relmodels.solvers.heuristic.plugin import Plugin
@@ -43,9 +43,8 @@ def named_systems(problems: object, as_system: Callable[[Any], System]) -> dict[
         raise InputError("there is no problem to run; name at least one", "problems")
     for name, system in systems.items():
         system.check_searchable(open_ended=True)
-        if not (system.maximize or system.minimize):
-            cause = 'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"'
-            raise InputError(cause, source=system.problem.source or name)
+        with located(source=name):
+            system.check_objective()
     return systems
 
 

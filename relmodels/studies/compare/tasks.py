@@ -19,6 +19,7 @@ from relmodels.evaluation.result import Result
 from relmodels.problem.system import System
 from relmodels.solvers.dispatch import solve
 from relmodels.solvers.heuristic.plugin import Plugin
+from relmodels.solvers.registry import MethodLike
 from relmodels.studies.validate.claims import loss_bound, loss_of
 from relmodels.studies.validate.judge import find_reference
 
@@ -41,7 +42,7 @@ class Parcel:
             self._packed = cloudpickle.dumps(content.problem if isinstance(content, System) else content)
         return Parcel, (None, self._packed)
 
-    def method(self) -> Any:
+    def method(self) -> MethodLike:
         """Unpacked for each run, so that no run sees what an earlier one left in a plug-in."""
         return pickle.loads(self._packed or b"") if self._content is None else self._content
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from relmodels.base.errors import InputError, brief
 from relmodels.base.numbers import WIDE, Typed, complement, exact, number
@@ -17,7 +16,7 @@ _NOISE = Decimal("1e-14")
 _DIGITS_OF_A_DOUBLE = 17
 
 
-def read_claim(claimed: Any) -> float:
+def read_claim(claimed: float | str) -> float:
     """A number, or its text, which keeps trailing zeros."""
     if isinstance(claimed, str):
         try:

@@ -8,9 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from relmodels.base.numbers import show, show_reliability
+from relmodels.evaluation.appraisal import Evaluation
+from relmodels.evaluation.result import Result
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.problem.targets import resolve_targets
+from relmodels.studies.compare.answer import Comparison, Reference
+from relmodels.studies.front.answer import Front
+from relmodels.studies.validate.answer import Validation
 from relmodels.views.report.labels import TIMES, Labels, block_reliability
 from relmodels.views.report.verdicts import percent, share_used
 from relmodels.views.text import designs
@@ -57,7 +62,7 @@ def design_grids(design: Design, most: int = _MOST_ROWS) -> list[Grid]:
     return grid([header, *rows], most) + grid(designs.variable_rows(design), most)
 
 
-def resource_grid(answer: Any) -> list[Grid]:
+def resource_grid(answer: Result | Evaluation | Validation) -> list[Grid]:
     header, *rows = designs.resource_rows(answer.problem, answer.uses)
     broken = _broken(answer, "limit")
     bars: list[str | Cell] = []
@@ -69,7 +74,7 @@ def resource_grid(answer: Any) -> list[Grid]:
     return grid([[*header, "share of the limit"], *([*row, bar] for row, bar in zip(rows, bars, strict=True))])
 
 
-def block_grid(answer: Any, most: int = _MOST_ROWS) -> list[Grid]:
+def block_grid(answer: Result | Evaluation | Validation, most: int = _MOST_ROWS) -> list[Grid]:
     header, *rows = designs.block_rows(answer.problem, answer.blocks)
     targets, broken = resolve_targets(answer.problem), _broken(answer, "target")
     rows.sort(key=lambda row: (row[0] not in broken, row[0] not in targets and row[0] != answer.problem.maximize))
@@ -79,7 +84,7 @@ def block_grid(answer: Any, most: int = _MOST_ROWS) -> list[Grid]:
     return grid([[*header, ""], *([*row, mark] for row, mark in zip(rows, marks, strict=True))], most)
 
 
-def _broken(answer: Any, kind: str) -> set[str]:
+def _broken(answer: Result | Evaluation | Validation, kind: str) -> set[str]:
     return {violation.name for violation in getattr(answer, "violations", ()) if violation.kind == kind}
 
 
@@ -115,7 +120,7 @@ def tree_grid(tree: Sequence[Mapping[str, Any]]) -> list[Grid]:
     return [Grid(one.header, one.rows, len(tree) - len(one.rows)) for one in grid(rows, 2 * _TREE_ROWS)]
 
 
-def front_grid(front: Any, system: System, most: int = _MOST_ROWS) -> list[Grid]:
+def front_grid(front: Front, system: System, most: int = _MOST_ROWS) -> list[Grid]:
     """Each design is given as its change from the one before, which is what the extra resource buys."""
     rows = [[front.resource, "reliability", "chance of failure", "status", "design, then what changes"]]
     before: dict[str, str] = {}
@@ -130,7 +135,7 @@ def front_grid(front: Any, system: System, most: int = _MOST_ROWS) -> list[Grid]
     return grid(rows, most)
 
 
-def marginal_grid(front: Any) -> list[Grid]:
+def marginal_grid(front: Front) -> list[Grid]:
     header = ["resource", "limit raised to", "best objective", "gain", "status"]
     rows = (
         [
@@ -145,7 +150,7 @@ def marginal_grid(front: Any) -> list[Grid]:
     return grid([header, *rows])
 
 
-def study_grids(study: Any, problem: str) -> list[Grid]:
+def study_grids(study: Comparison, problem: str) -> list[Grid]:
     is_reliability = study.references[problem].maximizing
     rows: list[Sequence[str | Cell]] = [
         ["method", "runs", "best", "mean", "worst", "std", "mean gap", "feasible", "within gap", "seconds"]
@@ -176,7 +181,7 @@ def study_grids(study: Any, problem: str) -> list[Grid]:
     return grid(rows) + grid(tests)
 
 
-def reference_text(reference: Any) -> str:
+def reference_text(reference: Reference) -> str:
     if reference.yardstick is None:
         return "No bound is known."
     loss = reference.yardstick

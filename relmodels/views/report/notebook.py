@@ -7,7 +7,7 @@ from typing import Any
 from relmodels.base.errors import InputError
 from relmodels.problem.problem import Problem
 from relmodels.problem.system import System
-from relmodels.units.unit import stated_keys
+from relmodels.units.unit import Unit, stated_keys
 from relmodels.views.report import grids
 from relmodels.views.report.diagram import BlockDiagram
 from relmodels.views.report.grids import Grid, grid
@@ -67,7 +67,7 @@ def problem_html(problem: Problem) -> str:
     return _html(problem.title, Verdict("", "problem", aim, [size]), _diagram(system, Labels(system, None, {})), tables)
 
 
-def _keys(unit: Any) -> dict[str, str]:
+def _keys(unit: Unit) -> dict[str, str]:
     keys = stated_keys(unit)
     uses = {f"uses.{resource}": use for resource, use in keys.pop("uses", {}).items()}
     if "choices" in keys:

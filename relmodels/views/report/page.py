@@ -6,9 +6,9 @@ import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from relmodels import __version__
+from relmodels.evaluation.result import Result
 from relmodels.evaluation.terms import functions_of
 from relmodels.files.text import PathLike, checked_suffix, write_text
 from relmodels.views.report import grids, plots
@@ -16,7 +16,7 @@ from relmodels.views.report.diagram import BlockDiagram
 from relmodels.views.report.grids import Grid, grid
 from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
-from relmodels.views.report.subject import Subject
+from relmodels.views.report.subject import Reported, Subject
 from relmodels.views.report.verdicts import verdict_of
 from relmodels.views.text import designs
 
@@ -32,7 +32,7 @@ class Section:
     diagram: BlockDiagram | None = None
 
 
-def report(answer: Any, path: PathLike, *, reference: Any = None) -> Path:
+def report(answer: Reported, path: PathLike, *, reference: Result | None = None) -> Path:
     """Write a page on what `solve`, `evaluate`, `validate`, `front` or `compare` returned.
 
     `reference` is a certified result for the same problem, against which a heuristic's result is measured.

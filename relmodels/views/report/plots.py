@@ -18,9 +18,11 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullForm
 
 from relmodels.base.errors import InputError, unknown
 from relmodels.base.numbers import complement
+from relmodels.evaluation.result import Result
+from relmodels.studies.compare.answer import Comparison, Reference, Run
 from relmodels.views.report.axes import gap_axis, gaps_of, reliability_axis
 from relmodels.views.report.shapes import clipped
-from relmodels.views.report.subject import Subject
+from relmodels.views.report.subject import Reported, Subject
 
 MOST_BARS = 15
 _COLOURS = ["#1f5f9e", "#d9822b", "#2e8b6b", "#a8326e", "#6b5fb5", "#7a6a3a", "#4aa3c7", "#555555"]
@@ -51,7 +53,7 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def plot(answer: Any, kind: str | None = None, *, reference: Any = None) -> Figure:
+def plot(answer: Reported, kind: str | None = None, *, reference: Result | None = None) -> Figure:
     """A Matplotlib figure of what `solve`, `evaluate`, `validate`, `front` or `compare` returned.
 
     `kind` is `front`, `convergence`, `spread`, `cascade`, `positions`, `importance` or `uses`, by default the first of
@@ -238,7 +240,7 @@ def _cascade(figure: Figure, subject: Subject) -> None:
     axes.set(xlabel="round", ylabel="largest inconsistency")
 
 
-def _study(figure: Figure, study: Any, kind: str, problems: Sequence[str]) -> None:
+def _study(figure: Figure, study: Comparison, kind: str, problems: Sequence[str]) -> None:
     methods = list(dict.fromkeys(summary.method for summary in study.summaries))
     figure.set_figheight(len(problems) * (3.0 if kind == "convergence" else 0.8 + 0.3 * len(methods)))
     for name, panel in zip(problems, figure.subfigures(len(problems), squeeze=False).flat, strict=True):
@@ -252,7 +254,7 @@ def _study(figure: Figure, study: Any, kind: str, problems: Sequence[str]) -> No
             _spread(panel.subplots(), [run for run in study.runs if run.problem == name], methods, reference)
 
 
-def _spread(axes: Any, runs: Sequence[Any], methods: Sequence[str], reference: Any) -> None:
+def _spread(axes: Any, runs: Sequence[Run], methods: Sequence[str], reference: Reference) -> None:
     for row, method in enumerate(methods):
         losses = [run.loss for run in runs if run.method == method and run.loss is not None]
         values = gaps_of(losses, reference.yardstick) if reference.yardstick else losses

@@ -1,4 +1,4 @@
-"""What a report needs to know about an answer. Answers belong to the solvers, so their fields tell them apart."""
+"""What a report needs to know about an answer."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from functools import cached_property
 from typing import Any
 
 from relmodels.base.errors import InputError, InputWarning
-from relmodels.evaluation.appraisal import evaluate
+from relmodels.evaluation.appraisal import Evaluation, evaluate
+from relmodels.evaluation.result import Result
 from relmodels.problem.system import System
+from relmodels.studies.compare.answer import Comparison
+from relmodels.studies.front.answer import Front
+from relmodels.studies.validate.answer import Validation
 
-_TELLTALES = {
-    "comparison": "summaries",
-    "front": "marginals",
-    "validation": "slacks",
-    "result": "unreliability_bound",
-    "evaluation": "importance",
+Reported = Result | Evaluation | Validation | Front | Comparison
+_KINDS = {
+    Comparison: "comparison",
+    Front: "front",
+    Validation: "validation",
+    Result: "result",
+    Evaluation: "evaluation",
 }
 
 
@@ -25,21 +30,24 @@ def quietly() -> warnings.catch_warnings[None]:
     return warnings.catch_warnings(action="ignore", category=InputWarning)
 
 
-def kind_of(answer: Any) -> str | None:
-    return next((kind for kind, name in _TELLTALES.items() if hasattr(answer, name)), None)
+def kind_of(answer: object) -> str | None:
+    return next((name for kind, name in _KINDS.items() if isinstance(answer, kind)), None)
 
 
 class Subject:
     """`reference` is a result whose bound a heuristic's result is measured against."""
 
-    def __init__(self, answer: Any, reference: Any = None) -> None:
+    def __init__(self, answer: object, reference: Result | None = None) -> None:
         if (kind := kind_of(answer)) is None:
             found = type(answer).__name__
             raise InputError(f"expected what solve, evaluate, validate, front or compare returns, found a {found}")
-        if reference is not None and (kind != "result" or getattr(reference, "problem", None) != answer.problem):
+        if reference is not None and (
+            kind != "result" or getattr(reference, "problem", None) != getattr(answer, "problem", 0)
+        ):
             raise InputError("expected a result of solve for the same problem as the result reported", "reference")
-        self.answer, self.kind = answer, kind
-        self.reference = reference or answer
+        self.answer: Any = answer  # `kind` says which of the reported answers it is
+        self.kind = kind
+        self.reference: Any = reference or self.answer
         self.design = getattr(answer, "design", None)
         self.details: dict[str, Any] = getattr(answer, "details", {})
 

@@ -8,6 +8,8 @@ from decimal import ROUND_CEILING
 from typing import Any
 
 from relmodels.base.numbers import exact, plain, show, show_reliability
+from relmodels.problem.problem import Problem
+from relmodels.studies.compare.answer import Comparison
 from relmodels.views.report.labels import block_reliability
 from relmodels.views.report.subject import Subject
 
@@ -86,11 +88,11 @@ def _bound(result: Any) -> str:
     return f"It is proved that no allowed design takes the {_loss(problem)} below {show(result.bound)}"
 
 
-def _loss(problem: Any) -> str:
+def _loss(problem: Problem) -> str:
     return "chance of failure" if problem.maximize else problem.minimize or "objective"
 
 
-def _room(problem: Any, gap: float | None) -> str:
+def _room(problem: Problem, gap: float | None) -> str:
     return (
         f", so the {_loss(problem)} could be lower by at most {percent(gap)}" if gap and gap > _NEGLIGIBLE_GAP else ""
     )
@@ -218,7 +220,7 @@ def _comparison(subject: Subject) -> Verdict:
     return Verdict("" if study.complete else "open", "comparison", headline, sentences, figures, list(study.notes))
 
 
-def _leader(summaries: list[Any], study: Any) -> str:
+def _leader(summaries: list[Any], study: Comparison) -> str:
     if not (ranked := [one for one in summaries if one.losses]):
         return "no run found a design"
     best = min(ranked, key=lambda one: (-one.feasible, one.losses[2]))
