@@ -36,7 +36,9 @@ def tree_rows(plan: Plan, found: Found, solvers: dict[str, str]) -> list[dict[st
             "linking": [key.name for key in element.linking],
             "solver": solvers[name],
             "target": _target(plan, element, found, blocks),
-            "achieved": _figures(blocks.get(element.block), {use: uses[name][use] for use in element.resources}),
+            "achieved": _figures(
+                element.block and blocks.get(element.block), {use: uses[name][use] for use in element.resources}
+            ),
         }
         for name, element in plan.elements.items()
     ]
@@ -51,7 +53,7 @@ def _figures(log_q: Any, uses: dict[str, float]) -> dict[str, Any]:
     }
 
 
-def _achieved(plan: Plan, found: Found) -> tuple[dict[Key | None, Any], dict[str, Counter[str]]]:
+def _achieved(plan: Plan, found: Found) -> tuple[dict[Key, Any], dict[str, Counter[str]]]:
     system = found.system
     batch = evaluator_of(system).batch_of([found.checked.design])
     with np.errstate(divide="ignore"):
@@ -85,7 +87,9 @@ def _target(plan: Plan, element: Element, found: Found, achieved: dict[Key, Any]
     results = {step.result for step in element.steps}
     inputs = {step.pivot: achieved[step.pivot] for step in element.steps if step.pivot not in results}
     blocks = run_steps(element.steps, inputs | asked)
-    return _figures(blocks.get(element.block), {key.name: use for key, use in asked.items() if key.kind == "use"})  # type: ignore[arg-type]
+    return _figures(
+        element.block and blocks.get(element.block), {key.name: use for key, use in asked.items() if key.kind == "use"}
+    )  # type: ignore[arg-type]
 
 
 def certify(system: System, found: Found, settings: Settings, seconds: float) -> tuple[dict[str, Any] | None, str]:

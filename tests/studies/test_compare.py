@@ -9,7 +9,8 @@ import statistics
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from support.heuristics import METTAS, TESTS, pair, random_search, without_times
+from support import TESTS
+from support.heuristics import METTAS, pair, random_search, without_times
 
 import relmodels
 from relmodels import InputError

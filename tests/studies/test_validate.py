@@ -2,7 +2,8 @@ import json
 import math
 
 import pytest
-from support.heuristics import METTAS, PARTS, TESTS, in_series, pair
+from support import TESTS
+from support.heuristics import METTAS, PARTS, in_series, pair
 
 import relmodels
 from relmodels import InputError, Problem, Unit

@@ -110,10 +110,10 @@ def test_the_audit_notices_lines_that_ignore_curvature(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [1, 4, 9, 35])
-def test_modules_studied_one_by_one(seed, tmp_path, monkeypatch):
+def test_modules_priced_one_by_one(seed, tmp_path, monkeypatch):
     case, path = ModulesCase(seed), tmp_path / "proof"
     plain = relmodels.solve(case.problem(), "exact")
-    monkeypatch.setattr("relmodels.solvers.exact.search._NODES_BEFORE_STUDY", 9)
+    monkeypatch.setattr("relmodels.solvers.exact.search._NODES_BEFORE_PRICING", 9)
     result = relmodels.solve(case.problem(), "exact", proof=path)
     assert result.status == plain.status == "optimal"
     assert case.loss_of(result.design) == pytest.approx(case.loss_of(plain.design), rel=1e-6)

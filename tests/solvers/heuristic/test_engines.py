@@ -3,7 +3,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support.heuristics import CLASSICS, ENGINES, METTAS, PARTS, TESTS, in_series, pair
+from support import TESTS
+from support.heuristics import CLASSICS, ENGINES, METTAS, PARTS, in_series, pair
 
 import relmodels
 from relmodels import InputError, Problem, Unit

@@ -99,7 +99,7 @@ def test_an_infeasible_point_is_not_returned():
 @pytest.mark.parametrize(
     ("optimiser", "cause"),
     [
-        (lambda space: 1 / 0, "raised ZeroDivisionError at test_heuristics_plugins.py, line"),
+        (lambda space: 1 / 0, "raised ZeroDivisionError at test_plugins.py, line"),
         (lambda space: sys.exit(3), "raised SystemExit"),
         (lambda: None, "raised TypeError"),
         (lambda space: space.evaluate([1, 2, 3]), "shape (2,) or (points, 2), found (3,)"),
