@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 from contextlib import suppress
 
@@ -12,6 +13,9 @@ _MOST_ARENAS = -8  # M_ARENA_MAX
 
 def resident_bytes(process: int | None = None) -> int:
     """Of this process, or of another, which may just have ended."""
+    if sys.platform == "linux":  # psutil takes longer to load than a small solve does to run
+        with suppress(OSError), open(f"/proc/{process or 'self'}/statm") as file:
+            return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
     import psutil
 
     with suppress(psutil.Error):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import shlex
 import sys
 import time
 from argparse import Namespace
@@ -91,7 +89,7 @@ def evaluate(args: Namespace) -> int:
     "judge a design and its claim against the certified optimum",
     *("problem", "design", "--claimed"),
     ("--gap", flag(None, "to which the optimum is certified")),
-    ("--time-limit", seconds_for("finding the bound")),
+    ("--time-limit", seconds_for("finding the bound", "; 0 does without one")),
     *_FILES,
 )
 def validate(args: Namespace) -> int:
@@ -183,6 +181,8 @@ def export(args: Namespace) -> int:
     ("file", flag("FILE", "a .toml or .xlsx file (default problem.toml)", nargs="?", default="problem.toml")),
 )
 def new(args: Namespace) -> int:
+    import shlex
+
     path = str(relmodels.new(args.file))
     print(f"Wrote {path}. Next: relmodels solve {shlex.quote(path)} --report report.html")
     return 0
@@ -190,6 +190,8 @@ def new(args: Namespace) -> int:
 
 @_command("list the bundled problems", "--json")
 def instances(args: Namespace) -> int:
+    import json
+
     titles = relmodels.instances()
     width = max(map(len, titles))
     lines = "\n".join(f"{name:{width}}  {title}" for name, title in titles.items())

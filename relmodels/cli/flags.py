@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -17,8 +16,8 @@ def flag(metavar: str | None, help: str, **keywords: object) -> Flag:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **keywords}
 
 
-def seconds_for(what: str) -> Flag:
-    return flag("S", f"seconds for {what} (default %(default)g); 0 does without", type=float, default=REFERENCE_SECONDS)
+def seconds_for(what: str, note: str = "") -> Flag:
+    return flag("S", f"seconds for {what} (default %(default)g){note}", type=float, default=REFERENCE_SECONDS)
 
 
 # A command may restate a flag's help or default.
@@ -43,7 +42,7 @@ FLAGS: dict[str, Flag] = {
     ),
     "--seeds": flag("N", "how many, from 0 (default 10); or FIRST-LAST; or a list, as 3,7", default="10"),
     "--evaluations": flag("N", "the same budget of evaluations for every run", type=float),
-    "--reference-time-limit": seconds_for("certifying each optimum"),
+    "--reference-time-limit": seconds_for("certifying each optimum", "; 0 does without"),
     "--checkpoint": flag("FILE", "keep each finished run here, and resume from it"),
     "--workers": flag("N", "local processes (default: one for each core)", type=int),
     "--scheduler": flag("ADDRESS", "run on the Dask cluster at this address"),
@@ -55,6 +54,8 @@ FLAGS: dict[str, Flag] = {
 
 
 def options_of(pairs: Sequence[str]) -> dict[str, object]:
+    import json
+
     options = {}
     for pair in pairs:
         key, equals, text = pair.partition("=")

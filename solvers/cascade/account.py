@@ -89,7 +89,7 @@ def _target(plan: Plan, element: Element, found: Found, achieved: dict[Key, Any]
     blocks = run_steps(element.steps, inputs | asked)
     return _figures(
         element.block and blocks.get(element.block), {key.name: use for key, use in asked.items() if key.kind == "use"}
-    )  # type: ignore[arg-type]
+    )
 
 
 def certify(system: System, found: Found, settings: Settings, seconds: float) -> tuple[dict[str, Any] | None, str]:
