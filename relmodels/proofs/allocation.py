@@ -14,6 +14,7 @@ from relmodels.problem.system import System
 from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
 from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
+from relmodels.proofs.folds import folded
 from relmodels.proofs.lagrangian import LagrangianBound
 from relmodels.proofs.options import options_of
 from relmodels.proofs.pieces import MergedPiece, Piece
@@ -51,22 +52,27 @@ class _Replay:
                 root[index][number] = Piece(self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0))
         self._symmetric = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
         self._check_symmetric(system, options)
-        taken = {unit for units in self._symmetric for unit in units}
+        self._taken = {unit for units in self._symmetric for unit in units}
+        for units, joint in folded(system, structure, self.rows, root, expect(proof.get("folds", []), list, "folds")):
+            self._join(root, units, joint)
+            self._taken.remove(units[0])
+        most_items = max(len(unit.items) for unit in system.units)
         for stages in expect(proof.get("merges"), list, "merges"):
-            most_items = max(len(unit.items) for unit in system.units)
-            units, joint = merged(self.rows, root, expect(stages, list, "merges"), most_items)
-            if not taken.isdisjoint(units):
-                raise ProofFailure("merges: a unit is merged twice, or is also a twin")
-            taken.update(units)
-            # A merged unit's term is no longer its own, so it cannot give way to a floor.
-            for block in self._upper_targets:
-                if not block.must_work.keys().isdisjoint(units):
-                    block.kinds.clear()
-            for index in units:
-                pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
-                root[index] = {numbering.take(): piece for piece in pieces}
+            self._join(root, *merged(self.rows, root, expect(stages, list, "merges"), most_items))
         # A Lagrangian bound holds in the box that it was proved on, and in all that come from it.
         self.boxes: dict[int, tuple[Box, LagrangianBound | None]] = {0: (root, None)}
+
+    def _join(self, root: Box, units: list[int], joint: list[MergedPiece]) -> None:
+        if not self._taken.isdisjoint(units):
+            raise ProofFailure("merges: a unit is merged twice, or is also a twin")
+        self._taken.update(units)
+        # A joined unit's term is no longer its own, so it cannot give way to a floor.
+        for block in self._upper_targets:
+            if not block.must_work.keys().isdisjoint(units):
+                block.kinds.clear()
+        for index in units:
+            pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
+            root[index] = {self._numbering.take(): piece for piece in pieces}
 
     def _check_symmetric(self, system: System, options: list[list[Decision]]) -> None:
         """They have the same options and the same place in every row, so any design can be sorted at no loss."""

@@ -108,13 +108,21 @@ class Piece:
 
 @dataclass
 class MergedPiece:
-    """Stands for designs of several units, whose modules have gone into its terms."""
+    """Stands for designs of several units. Their modules have gone into its terms, or their gate into `fails`."""
 
     terms: list[Line]
     rank: int
-    ends = ((ZERO, ZERO),)
-    logs = ((ZERO,) * 3,) * 2
+    fails: arb | None = None
     q = (0, 0)
+
+    @cached_property
+    def ends(self) -> list[tuple[arb, arb]]:
+        return [(ZERO, ZERO) if self.fails is None else (self.fails, 1 - self.fails)]
+
+    @cached_property
+    def logs(self) -> list[Line]:
+        pairs = self.ends[0], self.ends[0][::-1]
+        return [(ZERO if self.fails is None else below(log_of(*pair)),) * 3 for pair in pairs]
 
 
 AnyPiece = Piece | MergedPiece

@@ -57,18 +57,21 @@ def upper_targets_of(system: System, structure: Structure) -> list[Row]:
 def _block_row(system: System, structure: Structure, block: str, good: int, cap: arb) -> Row:
     row = Row(cap, is_hopeless=structure.roots[block] == 1 - good)
     for nodes, exit in _factors(structure, structure.roots[block], good):
-        number = {exit: RIGHT, 1 - good: WRONG} | {node: place for place, node in enumerate(nodes, 2)}
-        module = [
-            (system.unit_of[structure.order[level]], number[low], number[high])
-            for level, high, low in (structure.nodes[node] for node in nodes)
-        ]
+        module = module_of(system, structure, kind := structure.alone(nodes, exit, good))
         if len(module) > 1:
             row.modules.append(module)
-            row.kinds[id(module)] = structure.alone(nodes, exit, good)
+            row.kinds[id(module)] = kind
         else:
             (row.must_work if module[0][2] == RIGHT else row.must_fail)[module[0][0]] += 1
     row.is_one_module = len(row.modules) == 1 and not row.must_work and not row.must_fail
     return row
+
+
+def module_of(system: System, structure: Structure, function: int) -> Module:
+    nodes = structure.below(function)
+    number = {WORKING: RIGHT, FAILED: WRONG} | {node: place for place, node in enumerate(nodes, 2)}
+    listed = (structure.nodes[node] for node in nodes)
+    return [(system.unit_of[structure.order[level]], number[low], number[high]) for level, high, low in listed]
 
 
 def _factors(structure: Structure, root: int, good: int) -> Iterator[tuple[list[int], int]]:

@@ -14,6 +14,7 @@ import numpy as np
 from flint import arb
 
 from relmodels.base.errors import InputError
+from relmodels.base.numbers import Array
 from relmodels.formulas.balls import ZERO, above, below
 from relmodels.proofs.failure import ProofFailure, entries, expect, indices, real
 from relmodels.proofs.options import count_at_most
@@ -21,14 +22,14 @@ from relmodels.proofs.pieces import MergedPiece
 from relmodels.proofs.rows import RIGHT, WRONG, Row, hazard
 
 # A kept state may stand for one that is lower by this share. What that can add up to is taken off afterwards.
-_TIE = 4e-14
+TIE = 4e-14
 _MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
 _NEAR_UNDERFLOW = 1e-305
-_MOST_CANDIDATES = 25_000_000
+MOST_CANDIDATES = 25_000_000
 Slots = Sequence[Mapping[int, Any]]  # for each unit, its pieces by number
 
 
-def _down(values: Any) -> Any:
+def down(values: Any) -> Any:
     lower = np.nextafter(np.array(values, dtype=float), 0.0)
     return np.where(lower > _NEAR_UNDERFLOW, lower, 0.0)
 
@@ -47,15 +48,15 @@ class _States:
             raise ProofFailure(f"a stage takes unit {unit}, which is used up or does not exist")
         self.units.append(unit)
         slot, count = self._slots[unit], self.terms.shape[1]
-        if count * len(slot) > _MOST_CANDIDATES:
-            raise InputError(f"a stage has more than the limit of {_MOST_CANDIDATES} states", "stage")
+        if count * len(slot) > MOST_CANDIDATES:
+            raise InputError(f"a stage has more than the limit of {MOST_CANDIDATES} states", "stage")
         place = {number: index for index, number in enumerate(slot)}
         parents = indices(parents, "stage")
         pairs = list(zip(parents, indices(entries(chosen, len(parents), "stage"), "stage"), strict=True))
         if any(not 0 <= parent < count or number not in place for parent, number in pairs):
             raise ProofFailure(f"the stage of unit {unit} keeps a state that it cannot reach")
         parent, self.choice = np.divmod(np.arange(count * len(slot)), len(slot))
-        self.terms = _down(self.terms[:, parent] + raised_terms(slot)[0][:, self.choice])
+        self.terms = down(self.terms[:, parent] + raised_terms(slot)[0][:, self.choice])
         self.known = {key: values[parent] for key, values in self.known.items()}
         return list(slot.values()), np.array(
             [parent * len(slot) + place[number] for parent, number in pairs], dtype=int
@@ -66,9 +67,13 @@ class _States:
         is_dropped = np.ones(len(columns), dtype=bool)
         is_dropped[kept] = False
         dropped = columns[is_dropped][~is_ruled_out(self.terms[:, is_dropped])]
-        if not count_at_most(columns[kept] * (1 - 0.99 * _TIE), dropped).all():
-            raise ProofFailure(f"the stage of unit {self.units[-1]} drops a state that no kept one is as good as")
+        check_dropped(columns[kept], dropped, self.units[-1])
         self.terms, self.known = self.terms[:, kept], {key: values[kept] for key, values in self.known.items()}
+
+
+def check_dropped(kept: Array, dropped: Array, unit: int) -> None:
+    if not count_at_most(kept * (1 - 0.99 * TIE), dropped).all():
+        raise ProofFailure(f"the stage of unit {unit} drops a state that no kept one is as good as")
 
 
 def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
@@ -81,7 +86,7 @@ def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
     raised = [
         [min(below(floor - offset), arb(1e300)) for floor in row] for row, offset in zip(floors, offsets, strict=True)
     ]
-    return _down(raised), offsets
+    return down(raised), offsets
 
 
 def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) -> tuple[list[int], list[MergedPiece]]:
@@ -104,21 +109,21 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
             raise ProofFailure("only discrete units can be merged")
         known, waiting = states.known, []
         for side, word in enumerate(("fails", "works")):
-            known[word, stage[0]] = _down([max(below(piece.ends[0][side]), ZERO) for piece in pieces])[states.choice]
+            known[word, stage[0]] = down([max(below(piece.ends[0][side]), ZERO) for piece in pieces])[states.choice]
         for key, reads, top_of in nodes:
             if not all(read in known for read in reads):
                 waiting.append((key, reads, top_of))
                 continue
-            known[key] = _down(_down(known[reads[0]] * known[reads[1]]) + _down(known[reads[2]] * known[reads[3]]))
+            known[key] = down(down(known[reads[0]] * known[reads[1]]) + down(known[reads[2]] * known[reads[3]]))
             if top_of is not None:
-                hazards = _down(
+                hazards = down(
                     [hazard(arb(min(wrong * trust * (1 - 1e-15), _MOST_WRONG))) for wrong in known[key].tolist()]
                 )
-                states.terms[top_of] = _down(states.terms[top_of] + hazards)
+                states.terms[top_of] = down(states.terms[top_of] + hazards)
         nodes, needed = waiting, {RIGHT, WRONG, *(read for _, reads, _ in waiting for read in reads)}
         states.known = {key: values for key, values in known.items() if key in needed}
         # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
-        trust -= _TIE * (1 + most_items * sum(("fails", unit) in needed for unit in states.units))
+        trust -= TIE * (1 + most_items * sum(("fails", unit) in needed for unit in states.units))
         states.keep(kept, lambda terms: np.zeros(terms.shape[1], dtype=bool))
     if nodes or not units:
         raise ProofFailure("a merge must take all the units of each module that it touches")
@@ -135,9 +140,9 @@ def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: l
     vectors = [[real(x, "multipliers") for x in entries(vector, len(rows), "multipliers")] for vector in multipliers]
     if any(x < 0 for vector in vectors for x in vector):
         raise ProofFailure("a multiplier is negative")
-    prices = _down([[arb(x) for x in vector] for vector in vectors]).reshape(-1, len(rows))
+    prices = down([[arb(x) for x in vector] for vector in vectors]).reshape(-1, len(rows))
     raised = [raised_terms(slot) for slot in slots]
-    trust = 1 - _TIE * (len(slots) + 1) - 1e-15 * (len(slots) + len(rows))  # the second part is for the sums below
+    trust = 1 - TIE * (len(slots) + 1) - 1e-15 * (len(slots) + len(rows))  # the second part is for the sums below
     caps = [row.cap - sum(offsets[index] for _, offsets in raised) for index, row in enumerate(rows)]
     room = [above(sum(arb(x) * cap for x, cap in zip(vector, caps, strict=True) if x)) for vector in prices.tolist()]
     most = np.nextafter(np.array(room, dtype=float), math.inf)[:, None]

@@ -116,6 +116,23 @@ class Structure:
             copies[node] = self._node(level, copies[high], copies[low])
         return copies[nodes[-1]]
 
+    def given(self, root: int, level: int, works: bool) -> int:
+        """What is left once the state of one item is known."""
+        becomes: dict[int, int] = {}
+        seen, stack = set(), [root]
+        while stack:
+            if (node := stack.pop()) not in seen and self.nodes[node][0] <= level:
+                seen.add(node)
+                stack += self.nodes[node][1:]
+        for node in sorted(seen):
+            own, high, low = self.nodes[node]
+            high, low = becomes.get(high, high), becomes.get(low, low)
+            becomes[node] = (high if works else low) if own == level else self._node(own, high, low)
+        return becomes.get(root, root)
+
+    def on_item(self, level: int, if_working: int, if_failed: int) -> int:
+        return self._choose(self._node(level, WORKING, FAILED), if_working, if_failed)
+
     def implies(self, first: int, second: int) -> bool:
         return self._choose(first, second, WORKING) == WORKING
 

@@ -80,7 +80,7 @@ class Incumbent:
     def _unmerged(self, options: Array) -> Array:
         """From [unit, ...] pieces to each unit's own option."""
         options = options.copy()
-        for merge in self._merges:
+        for merge in reversed(self._merges):
             options[merge.units] = merge.options[:, options[merge.units[0]] - merge.first]
         return options
 

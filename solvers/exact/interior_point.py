@@ -8,6 +8,7 @@ Nothing here has to be right for a bound to hold:
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _DIVERGED = 1e8
 _ACCURACY = 0.03
 _LONGEST_LOG_STEP = 3.0
 _BOLD_STEPS = 20
+_FEW_FEATURES, _MOST_FEATURES = 12, 1000
+_NEGLECTED = 0.3  # the most curvature that is left out, in all, as a share of the barrier's
 
 
 @dataclass(frozen=True)
@@ -228,63 +231,90 @@ def _per_box(points: Boxes, reduce: np.ufunc, values: Array) -> Array:
 
 
 class _Newton:
-    """The Newton system with the weights eliminated. Its unknowns are the moves of the features and duals."""
+    """The Newton system with the weights eliminated. Its unknowns are the moves of the duals and of some features.
+
+    A feature that the barrier holds far more stiffly than the modules' curvature does is taken as linear.
+    """
 
     def __init__(self, state: _State) -> None:
         self.state = state
         points, columns, modules = state.hulls.points, state.hulls.columns, state.relaxation.modules
-        side, unit, z = modules.feature_side, modules.feature_unit, modules.features
         boxes, rows = state.duals.shape
         self.ratio = state.weights / state.reduced
         self.share = self.ratio / points.from_slots(points.per_slot(np.add, self.ratio))
-        self.centred = columns - points.from_slots(points.per_slot(np.add, columns * self.share))
-        self.spread = self.centred * self.ratio
+        centred = columns - points.from_slots(points.per_slot(np.add, columns * self.share))
+        self.logs, self.terms = centred[:2], centred[2:] * points.from_boxes(state.on_terms.T)
+        self.z = z = 0
+        if modules.features:
+            slopes = np.zeros((2, rows, *points.sizes.shape))
+            slopes[modules.feature_side, :, :, modules.feature_unit] = state.gradients.transpose(2, 1, 0)
+            self.terms += np.einsum("srp,sp->rp", points.from_slots(slopes), self.logs)
+            of_logs = points.per_slot(np.add, self.logs[[0, 0, 1]] * self.logs[[0, 1, 1]] * self.ratio)
+            chosen = self._bent(of_logs[2 * modules.feature_side, :, modules.feature_unit].T)
+            side, box, unit = self.at = (
+                modules.feature_side[chosen],
+                np.arange(boxes)[:, None],
+                modules.feature_unit[chosen],
+            )
+            self.z = z = chosen.shape[1]
         # Covariances: among the rows' terms, of each feature with those, and among the features.
-        terms = _per_box(points, np.add, self.spread[2:, None] * self.centred[2:]).transpose(2, 0, 1)
-        terms *= state.on_terms[:, :, None] * state.on_terms[:, None]
+        self.spread = self.terms * self.ratio
         matrix = np.zeros((boxes, z + rows, z + rows))
-        duals = slice(z, z + rows)
-        matrix[:, duals, duals] = -terms - (state.slacks / state.duals)[:, :, None] * np.eye(rows)
+        matrix[:, z:, z:] = -_products(points, self.spread, self.terms)
+        matrix[:, z:, z:] -= (state.slacks / state.duals)[:, :, None] * np.eye(rows)
         if z:
-            by_slot = points.per_slot(np.add, self.spread[:2, None] * self.centred)
-            with_terms = by_slot[side, 2:, :, unit].transpose(2, 0, 1) * state.on_terms[:, None]
-            among = np.zeros((boxes, z, z))
-            first, second = np.nonzero(unit[:, None] == unit)
-            among[:, first, second] = by_slot[side[first], side[second], :, unit[first]].T
-            self.hessian = state.relaxation.curvature(state.tangent, state.multipliers)
-            transposed = state.gradients.swapaxes(1, 2)
+            with_terms = points.per_slot(np.add, self.logs[:, None] * self.spread)[side, :, box, unit]
+            among = of_logs[side[:, :, None] + side[:, None], box[:, :, None], unit[:, :, None]]
+            among *= unit[:, :, None] == unit[:, None]
+            self.hessian = state.relaxation.curvature(state.tangent, state.multipliers, chosen)
             matrix[:, :z, :z] = among @ self.hessian + np.eye(z)
-            matrix[:, :z, duals] = among @ transposed + with_terms
-            matrix[:, duals, :z] = state.gradients - with_terms.swapaxes(1, 2) @ self.hessian
-            matrix[:, duals, duals] -= with_terms.swapaxes(1, 2) @ transposed
+            matrix[:, :z, z:] = with_terms
+            matrix[:, z:, :z] = -with_terms.swapaxes(1, 2) @ self.hessian
         # The objective's multiplier stays at 1.
         matrix[:, z], matrix[:, :, z] = 0, 0
         matrix[:, z, z] = 1
         self.matrix = matrix
 
+    def _bent(self, give: Array) -> Array:
+        """The features [box, chosen] whose curvature counts, from how far the barrier lets each give."""
+        state, (boxes, features) = self.state, give.shape
+        if features <= _FEW_FEATURES:
+            return np.broadcast_to(np.arange(features), give.shape)
+        weight = np.nan_to_num(give * state.relaxation.bends(state.tangent, state.multipliers))
+        order = np.argsort(weight, axis=1)
+        needed = (np.cumsum(np.take_along_axis(weight, order, 1), axis=1) > _NEGLECTED).sum(axis=1)
+        return order[:, -int(np.clip(np.sort(needed)[int(0.9 * boxes)], 1, _MOST_FEATURES)) :]
+
     def direction(self, on_points: Array, on_rows: Array) -> tuple[Array, ...]:
         """Moves of the weights, reduced costs, slacks, duals and features, toward the given products of each pair."""
-        state = self.state
-        points, modules = state.hulls.points, state.relaxation.modules
-        z = modules.features
+        state, z = self.state, self.z
+        points = state.hulls.points
         aim = on_points / state.weights
         push = aim - state.costs
-        drift = points.per_slot(np.add, self.spread * push)
         right = np.zeros(self.matrix.shape[:2])
-        right[:, :z] = drift[modules.feature_side, :, modules.feature_unit].T
-        right[:, z:] = -state.excess - on_rows / state.duals - drift[2:].sum(axis=2).T * state.on_terms
+        right[:, z:] = -state.excess - on_rows / state.duals - _per_box(points, np.add, self.spread * push).T
         right[:, z] = 0
+        if z:
+            right[:, :z] = points.per_slot(np.add, self.logs * (self.ratio * push))[self.at]
         solved = _solve(self.matrix, right)
         features, duals = solved[:, :z], solved[:, z:]
-        on_features = (
-            (self.hessian @ features[:, :, None])[:, :, 0] + (duals[:, None] @ state.gradients)[:, 0] if z else features
-        )
-        prices = state.relaxation.prices(on_features, duals * state.on_terms, points.sizes.shape[1])
-        push -= np.einsum("cp,cp->p", points.from_slots(prices), self.centred)
+        push -= np.einsum("cp,cp->p", points.from_boxes(duals.T), self.terms)
+        if z:
+            prices = np.zeros((2, *points.sizes.shape))
+            prices[self.at] = (self.hessian @ features[:, :, None])[:, :, 0]
+            push -= np.einsum("cp,cp->p", points.from_slots(prices), self.logs)
         push -= points.from_slots(points.per_slot(np.add, push * self.share))
         slacks = (on_rows - state.slacks * duals) / state.duals - state.slacks
         slacks[:, 0] = 0
         return self.ratio * push, aim - state.reduced - push, slacks, duals, features
+
+
+def _products(points: Boxes, left: Array, right: Array) -> Array:
+    """`left @ right.T` over each box's points."""
+    if len(left) <= 5:
+        return _per_box(points, np.add, left[:, None] * right).transpose(2, 0, 1)
+    edges = np.append(0, np.cumsum(points.totals)).tolist()
+    return np.array([left[:, a:b] @ right[:, a:b].T for a, b in pairwise(edges)])
 
 
 def _solve(matrix: Array, right: Array) -> Array:

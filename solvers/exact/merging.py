@@ -35,8 +35,10 @@ class Merge:
     options: Array  # [unit of the merge, state]
 
 
-def merge_modules(pieces: Pieces, modules: Modules, clock: Clock) -> tuple[list[Merge], list[Row]]:
-    """The merges that were cheap enough, and the rows without their modules."""
+def merge_modules(
+    pieces: Pieces, rows: list[Row], slots: list[Array], modules: Modules, clock: Clock
+) -> tuple[list[Merge], list[Row]]:
+    """The merges that were cheap enough, and the rows without their modules. `slots` is brought up to date."""
     groups = [(units, nodes) for units, nodes in modules.groups if not pieces.is_continuous[units].any()]
     effort = min(_COMPARISONS_FOR_ONE * len(groups) ** 2.5, _MOST_COMPARISONS)
     merges, merged = [], set()
@@ -44,21 +46,23 @@ def merge_modules(pieces: Pieces, modules: Modules, clock: Clock) -> tuple[list[
         if len(units) == len(pieces.options) or len(nodes) > MOST_NODES or clock.expired:
             continue
         with suppress(TooManyStates):
-            stages, terms = _states(pieces, modules, units, nodes, effort)
+            stages, terms = _states(pieces, slots, modules, units, nodes, effort)
             merges.append(Merge(units, stages, pieces.count, traced(stages, np.arange(terms.shape[1]))))
             owners = np.append(np.full(terms.shape[1], units[0]), units[1:]).astype(int)
+            for unit in units:
+                slots[unit] = pieces.count + np.flatnonzero(owners == unit)
             pieces.add_points(owners, np.hstack([terms, np.zeros((len(terms), len(units) - 1))]))
             merged.update(modules.module[nodes].tolist())
     number = iter(range(len(modules)))
     rows = [
         dataclasses.replace(row, modules=tuple(module for module in row.modules if next(number) not in merged))
-        for row in pieces.rows
+        for row in rows
     ]
     return merges, rows
 
 
 def _states(
-    pieces: Pieces, modules: Modules, units: list[int], nodes: list[int], effort: float
+    pieces: Pieces, slots: list[Array], modules: Modules, units: list[int], nodes: list[int], effort: float
 ) -> tuple[list[Stage], Array]:
     """A state holds each row's terms so far, and the probabilities that the nodes still to come will read."""
     rows = len(pieces.rows)
@@ -68,7 +72,7 @@ def _states(
     known: dict[Hashable, Array] = {GOOD: np.zeros(1), BAD: np.ones(1)}
     stages = []
     for unit in units:
-        options = np.arange(*pieces.first_option[unit : unit + 2])
+        options = slots[unit]
         if terms.shape[1] * len(options) > min(_MOST_STATES, effort / 300) or np.isinf(pieces.floor[:, options]).any():
             raise TooManyStates
         parent, choice = np.divmod(np.arange(terms.shape[1] * len(options)), len(options))

@@ -5,25 +5,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from itertools import pairwise
+from types import ModuleType
 
 import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.exact.rows import BAD, GOOD, Row
 
-# Past this many operations for each box, the Newton steps make do with each module's own covariance bound.
-_HESSIAN_WORK = 2e9
+# In visits of a node in a box. A call to NumPy costs as much as this many, and loading the kernels about half a second.
+_VISITS_PER_CALL, _VISITS_BEFORE_COMPILING = 500, 6e7
 
 
 @dataclass(frozen=True)
 class Sums:
     """Path sums for a batch of boxes."""
 
-    weight: Array  # [side, node, box]
+    weights: Array  # [side, unit, box]
     below: Array  # [node, box]: the probability of going wrong from there
     reach: Array  # [node, box]: the weight of the paths from its module's top
     wrong: Array  # [module, box]
+    pulls: Array  # [box, module, feature]: the derivative of each module's sum in each feature's weight
 
 
 class Modules:
@@ -44,7 +47,7 @@ class Modules:
         order = np.argsort([entry[0] for entry in table], kind="stable")
         renumbered = np.argsort(order)
         height, self.level, self.module, self.unit, *children = np.array(table)[order].T
-        self.children = renumbered[np.array(children)]
+        self.children = np.ascontiguousarray(renumbered[np.array(children)])
         self.tops, self.row_of = renumbered[np.array(tops, dtype=int)], np.array(row_of, dtype=int)
         self._layers = [slice(a, b) for a, b in pairwise([*(np.flatnonzero(np.diff(height)) + 1), len(table)])]
         # An edge is side * len(table) + node. Those into the good terminal carry nothing.
@@ -62,9 +65,15 @@ class Modules:
             edges = into[slice(*np.searchsorted(child[into], [layer.start, layer.stop]))]
             targets, starts = np.unique(child[edges], return_index=True)
             self._incoming.append((edges, edges % len(table), targets, starts))
-        self._is_exact = len(self._edges) * len(keys) ** 2 <= _HESSIAN_WORK
-        if self._is_exact:
-            self._edges_by_feature = (self._feature == np.arange(len(keys))[:, None]).astype(float)
+        self._slot_of_edge = np.full((2, len(table)), -1)
+        self._slot_of_edge.ravel()[self._edges] = self._slot
+        self.unit = np.ascontiguousarray(self.unit)
+        self._visits = 0.0
+
+    def _kernels(self, visits: float) -> ModuleType | None:
+        """Going by work and not by time, every machine gives the same answer."""
+        self._visits += visits + _VISITS_PER_CALL * len(self._layers)
+        return import_module("relmodels.solvers.exact.kernels") if self._visits > _VISITS_BEFORE_COMPILING else None
 
     def __len__(self) -> int:
         return len(self.tops)
@@ -75,10 +84,7 @@ class Modules:
 
     @property
     def doubles_per_box(self) -> int:
-        return (
-            len(self.unit) * (8 + 4 * self.features * self._is_exact)
-            + (6 * self.features + 3 * len(self)) * self.features
-        )
+        return 3 * len(self.unit) + (min(self.features, 60) + 3 * len(self)) * self.features
 
     @cached_property
     def groups(self) -> list[tuple[list[int], list[int]]]:
@@ -103,11 +109,15 @@ class Modules:
 
     def wrong(self, weights: Array) -> Array:
         """Each module's path sum, from weights [side, unit, box]."""
-        return self._below(weights[:, self.unit])[self.tops]
+        return self._below(weights)[self.tops]
 
-    def _below(self, weight: Array) -> Array:
-        below = np.empty(weight.shape[1:])
+    def _below(self, weights: Array) -> Array:
+        below = np.empty((len(self.unit), weights.shape[2]))
         below[GOOD], below[BAD] = 0, 1
+        if kernels := self._kernels(below.size):
+            kernels.sweep_up(self.children, self.unit, np.ascontiguousarray(weights), below)
+            return below
+        weight = weights[:, self.unit]
         for layer in self._layers:
             terms = below[self.children[:, layer]] * weight[:, layer]
             np.add(terms[0], terms[1], out=below[layer])
@@ -123,33 +133,42 @@ class Modules:
         return below[self.tops]
 
     def sums(self, weights: Array) -> Sums:
-        weight = weights[:, self.unit]
-        below = self._below(weight)
-        reach = np.ones(below.shape)
-        by_edge = weight.reshape(-1, weight.shape[2])
-        for edges, parents, targets, starts in self._incoming:
-            reach[targets] = np.add.reduceat(reach[parents] * by_edge[edges], starts)
-        return Sums(weight, below, reach, below[self.tops])
+        weights = np.ascontiguousarray(weights)
+        below = self._below(weights)
+        boxes, size = below.shape[1], len(self) * self.features
+        reach = np.zeros(below.shape)
+        reach[self.tops] = 1
+        if kernels := self._kernels(2 * below.size):
+            by_slot = np.zeros((size, boxes))
+            kernels.sweep_down(self.children, self.unit, self._slot_of_edge, weights, below, reach, by_slot)
+            pulls: Array = by_slot.T
+        else:
+            by_edge = weights[:, self.unit].reshape(-1, boxes)
+            for edges, parents, targets, starts in self._incoming:
+                reach[targets] = np.add.reduceat(reach[parents] * by_edge[edges], starts)
+            through = reach[self._edge_node] * below[self._edge_child]
+            pulls = np.bincount((self._slot[:, None] + size * np.arange(boxes)).ravel(), through.ravel(), boxes * size)
+        return Sums(weights, below, reach, below[self.tops], pulls.reshape(boxes, len(self), self.features))
 
-    def pulls(self, sums: Sums) -> Array:
-        """The derivative of each module's sum in each feature's weight, as [box, module, feature]."""
-        through = sums.reach[self._edge_node] * sums.below[self._edge_child]
-        boxes, size = through.shape[1], len(self) * self.features
-        places = self._slot[:, None] + size * np.arange(boxes)
-        return np.bincount(places.ravel(), through.ravel(), boxes * size).reshape(boxes, len(self), self.features)
-
-    def cross_terms(self, sums: Sums, scale: Array) -> Array | None:
-        """The scaled modules' second derivatives in the features, less the gradient on the diagonal."""
-        if not self._is_exact:
-            return None
-        weight = sums.weight.reshape(-1, sums.weight.shape[2])[self._edges]
-        slopes = np.zeros((*sums.below.shape, self.features))
-        own = weight * sums.below[self._edge_child]
-        slopes[self._edge_node, :, self._feature] = own
+    def cross_terms(self, sums: Sums, scale: Array, chosen: Array) -> Array:
+        """The scaled modules' second derivatives in the features [box, chosen], less the gradient on the diagonal."""
+        (boxes, count), box = chosen.shape, np.arange(len(chosen))[:, None]
+        flow = sums.reach * scale[self.module]
+        if kernels := self._kernels(flow.size * (self.features + self.features**2 / 30)):
+            place = np.full((boxes, *sums.weights.shape[:2]), -1)
+            place[box, self.feature_side[chosen], self.feature_unit[chosen]] = np.arange(count)
+            by_box = map(np.ascontiguousarray, (sums.weights.transpose(2, 0, 1), sums.below.T, flow.T))
+            slopes, pairs = np.zeros((len(self.unit), count)), np.zeros((boxes, count, count))
+            kernels.pair_terms(self.children, self.unit, place, *by_box, slopes, pairs)
+            return pairs + pairs.swapaxes(1, 2)
+        by_node = sums.weights[:, self.unit]
+        weight = by_node.reshape(-1, boxes)[self._edges]
+        slopes = np.zeros((*flow.shape, self.features))
+        slopes[self._edge_node, :, self._feature] = weight * sums.below[self._edge_child]
         for layer in self._layers[1:]:
             for side in (0, 1):
-                slopes[layer] += slopes[self.children[side, layer]] * sums.weight[side, layer, :, None]
-        flow = weight * sums.reach[self._edge_node] * scale[self.module[self._edge_node]]
-        later = (slopes[self._edge_child] * flow[:, :, None]).reshape(len(flow), -1)
-        pairs = (self._edges_by_feature @ later).reshape(self.features, -1, self.features)
-        return pairs.transpose(1, 0, 2) + pairs.transpose(1, 2, 0)
+                slopes[layer] += slopes[self.children[side, layer]] * by_node[side, layer, :, None]
+        later = (slopes[self._edge_child] * (weight * flow[self._edge_node])[:, :, None]).reshape(len(weight), -1)
+        pairs = ((self._feature == np.arange(self.features)[:, None]) @ later).reshape(self.features, boxes, -1)
+        pairs = pairs[chosen[:, :, None], box[:, :, None], chosen[:, None]]
+        return pairs + pairs.swapaxes(1, 2)

@@ -50,7 +50,7 @@ class NearTies:
 
     def _unmerged(self, slots: list[Array], index: int) -> list[Array]:
         """With the options of each merge's least piece in this row."""
-        for merge in self._merges:
+        for merge in reversed(self._merges):
             joint = slots[merge.units[0]]
             state = joint[self._pieces.floor[index, joint].argmin()] - merge.first
             for unit, option in zip(merge.units, merge.options[:, state], strict=True):

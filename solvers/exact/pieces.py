@@ -172,10 +172,14 @@ class Pieces:
         lowered = np.where(values < -_LARGEST, -np.inf, values - self.slack * np.abs(values))
         return np.where(np.abs(values) < FAINT, -FAINT * (values < 0), lowered)
 
-    def add_points(self, unit: Array, terms: Array) -> None:
-        """Pieces that stand for whole modules, and have only their terms [row, piece]."""
-        ends = np.vstack([np.zeros((2, len(unit))), terms])[:, None]
-        self._append(unit=unit, option=self.count + np.arange(len(unit)), floor=terms, ends=ends)
+    def add_points(self, unit: Array, terms: Array, fails: Array | None = None, works: Array | None = None) -> None:
+        """Pieces that stand for several units: their terms [row, piece], and the probabilities of a gate."""
+        logs, chances = np.zeros((2, len(unit))), {}
+        if fails is not None and works is not None:
+            chances = {"fails": self._lowered(fails), "works": self._lowered(np.maximum(works - 1e-15, 0.0))}
+            logs = self._lowered(np.log([chances["fails"], chances["works"]]) - 1e-15)
+        ends = np.vstack([logs, terms])[:, None]
+        self._append(unit=unit, option=self.count + np.arange(len(unit)), floor=terms, ends=ends, **chances)
 
     def _append(self, **columns: Array) -> None:
         start, self.count = self.count, self.count + len(columns["unit"])

@@ -109,7 +109,7 @@ class ProofRecord(Record):
             "kind": "allocation",
             "order": [system.items[item] for item in system.diagram.order],
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
-            "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges],
+            "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages],
             "twins": symmetric,
             "cuts": list(map(list, zip(parents.tolist(), pieces.child[parents].tolist(), cuts.tolist(), strict=True))),
             "sloped": flags.tolist() if pieces.end_count == 2 else [],

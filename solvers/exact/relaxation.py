@@ -77,7 +77,7 @@ class Relaxation:
         sums = modules.sums(weights)
         is_zero = sums.wrong.T < TINY
         wrong = np.maximum(sums.wrong.T, TINY)
-        pulls = modules.pulls(sums) / wrong[:, :, None]
+        pulls = sums.pulls / wrong[:, :, None]
         shares = pulls * weights[modules.feature_side, modules.feature_unit].T[:, None]
         anchor, log_wrong = np.minimum(wrong, _HIGHEST_ANCHOR), np.log(wrong)
         steepness = np.where(self._module_is_log, 1.0, anchor / (1 - anchor))
@@ -92,21 +92,30 @@ class Relaxation:
         rounding = 1e-15 * (steepness * (self._depth + np.abs(log_wrong))) @ self.membership
         return Tangent(logs, level, slopes, is_silent, rounding, sums, pulls, shares, steepness, odds)
 
-    def curvature(self, tangent: Tangent, multipliers: Array) -> Array:
-        """The Hessian in the features of the multipliers' sum of rows, with mixed rows taken in logarithms."""
-        modules, shares = self.modules, tangent.shares
-        by_module = multipliers[:, modules.row_of] * self.weights * tangent.steepness * (tangent.sums.wrong.T >= TINY)
-        gradient = (by_module[:, None] @ shares)[:, 0]
-        hessian = modules.cross_terms(tangent.sums, by_module.T / np.maximum(tangent.sums.wrong, TINY))
-        if hessian is None:
-            return 2 * gradient[:, None] * np.eye(modules.features)
+    def bends(self, tangent: Tangent, multipliers: Array) -> Array:
+        """About the diagonal of `curvature`, as [box, feature]."""
+        shares = tangent.shares
+        own = shares * np.abs(1 - shares * self._module_is_log[:, None])
+        return (self._by_module(tangent, multipliers)[:, None] @ own)[:, 0]
+
+    def _by_module(self, tangent: Tangent, multipliers: Array) -> Array:
+        return multipliers[:, self.modules.row_of] * self.weights * tangent.steepness * (tangent.sums.wrong.T >= TINY)
+
+    def curvature(self, tangent: Tangent, multipliers: Array, chosen: Array) -> Array:
+        """The Hessian in the features [box, chosen] of the multipliers' sum of rows, with mixed rows in logarithms."""
+        shares, by_module = (
+            np.take_along_axis(tangent.shares, chosen[:, None], 2),
+            self._by_module(tangent, multipliers),
+        )
+        hessian = self.modules.cross_terms(tangent.sums, by_module.T / np.maximum(tangent.sums.wrong, TINY), chosen)
         outer = by_module * np.where(self._module_is_log, -1.0, tangent.odds)
         hessian += (shares * outer[:, :, None]).swapaxes(1, 2) @ shares
         if self.is_mixed.any():
+            slopes = np.take_along_axis(tangent.slopes, chosen[:, None], 2)
             outer = multipliers * self.is_mixed / np.maximum(tangent.level, TINY)
-            hessian -= (tangent.slopes * outer[:, :, None]).swapaxes(1, 2) @ tangent.slopes
-        diagonal = np.arange(modules.features)
-        hessian[:, diagonal, diagonal] += gradient
+            hessian -= (slopes * outer[:, :, None]).swapaxes(1, 2) @ slopes
+        diagonal = np.arange(chosen.shape[1])
+        hessian[:, diagonal, diagonal] += (by_module[:, None] @ shares)[:, 0]
         return hessian
 
     def prices(self, on_features: Array, on_rows: Array, units: int) -> Array:

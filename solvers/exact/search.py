@@ -10,12 +10,14 @@ import numpy as np
 
 from relmodels.base.numbers import Array, complement
 from relmodels.problem.design import Design
+from relmodels.problem.listing import units_that_may_be_too_reliable
 from relmodels.problem.system import System
 from relmodels.solvers.exact.bounding import fitting, price, relax
 from relmodels.solvers.exact.boxes import Boxes, joined
 from relmodels.solvers.exact.branching import Fractional, Plan, shortfall
 from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
+from relmodels.solvers.exact.folding import Folds
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.merging import merge_modules
@@ -49,26 +51,45 @@ def least_loss(system: System) -> float:
     return math.nextafter(float(complement(target.most)), 0) if target else 0.0
 
 
+def _foldable(system: System) -> set[int]:
+    capped = units_that_may_be_too_reliable(system)
+    plain = (not unit.is_continuous and len(unit.items) == 1 for unit in system.units)
+    return {index for index, is_plain in enumerate(plain) if is_plain and index not in capped}
+
+
+def _is_open(pieces: Pieces, slots: list[Array]) -> Array:
+    return (np.array(list(map(len, slots))) > 1) | pieces.is_continuous
+
+
 class Search:
     def __init__(
         self, system: System, options: list[Options], settings: Settings, gap: float, record: Record, merge: bool = True
     ) -> None:
         rows = rows_of(system)
         self.pieces = pieces = Pieces(system, rows, options)
-        is_open = (np.diff(pieces.first_option) > 1) | pieces.is_continuous
-        self.relaxation = Relaxation(rows, is_open)
-        self.symmetric = symmetric_units(pieces, set(self.relaxation.modules.unit[2:].tolist()))
+        self.symmetric = symmetric_units(pieces, {node[1] for row in rows for one in row.modules for node in one})
         with np.errstate(all="ignore"):
-            self.merges, rows = merge_modules(pieces, self.relaxation.modules, settings.clock) if merge else ([], rows)
-        if (
-            upper_targets := UpperTargets(system, rows, [unit for merge in self.merges for unit in merge.units])
-        ) or self.merges:
-            self.relaxation = Relaxation(rows, is_open, upper_targets=upper_targets)
+            self.folds = Folds(pieces, _foldable(system) if merge else set(), settings.clock)
+            rows, slots = self.folds.rows, self.folds.slots
+            self.relaxation = Relaxation(rows, _is_open(pieces, slots))
+            merges, rows = (
+                merge_modules(pieces, rows, slots, self.relaxation.modules, settings.clock) if merge else ([], rows)
+            )
+        self.merges = self.folds.merges + merges
+        upper_targets = UpperTargets(system, rows, [unit for merge in self.merges for unit in merge.units])
+        if upper_targets or merges:
+            self.relaxation = Relaxation(rows, _is_open(pieces, slots), upper_targets=upper_targets)
+        gap = max(gap, min(30 * self.folds.loss, settings.gap / 2))
         self.incumbent = Incumbent(system, self.relaxation, pieces, self.merges, gap)
         self._near_ties = NearTies(system, self.relaxation, pieces, self.merges)
         self.nodes = 0
         self._settings, self.record = settings, record
-        self._open = self._root(least_loss(system))
+        self._open = Boxes(
+            np.concatenate(slots),
+            np.array([list(map(len, slots))]),
+            np.zeros(1, dtype=int),
+            np.array([least_loss(system)]),
+        )
         self._next_table = 0 if system.is_discrete and not len(self.relaxation.modules) else math.inf
         self._set_aside: list[Boxes] = []
         self._abandoned: list[float] = []  # the bounds of boxes too narrow for doubles to divide
@@ -80,13 +101,6 @@ class Search:
         self._earlier_bound = least_loss(system)
         self._is_at_rest = True
         self._is_hazard = not system.minimize
-
-    def _root(self, bound: float) -> Boxes:
-        unit = self.pieces.unit[: self.pieces.count]
-        is_merged = np.isin(unit, [member for merge in self.merges for member in merge.units])
-        present = np.flatnonzero(~is_merged | (np.arange(len(unit)) >= self.pieces.first_option[-1]))
-        present = present[np.argsort(unit[present], kind="stable")]
-        return Boxes(present, np.bincount(unit[present])[None], np.zeros(1, dtype=int), np.array([bound]))
 
     @property
     def needs_no_merges(self) -> bool:
