@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from relmodels.base.memory import MEGABYTE, address_cap, address_room, resident_bytes
-from relmodels.base.threads import raise_in_thread, start_thread
+from relmodels.base.threads import raise_in_thread, start_thread, withdraw_raise
 
 T = TypeVar("T")
 
@@ -142,8 +142,8 @@ class _Watchdog:
 
     def expose(self, is_exposed: bool, afresh: bool = False) -> None:
         with self._lock:
-            if self._has_struck:  # it may not have landed yet
-                raise_in_thread(self._thread, None)
+            if self._has_struck:
+                withdraw_raise()
             self.is_exposed, self._has_struck = is_exposed, False
             if afresh:
                 self._patient_since = time.perf_counter()

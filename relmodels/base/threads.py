@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from weakref import WeakSet
 
@@ -24,9 +25,23 @@ def start_thread(work: Callable[[], object], daemon: bool = False) -> threading.
     return thread
 
 
-def raise_in_thread(ident: int | None, kind: type[BaseException] | None) -> None:
-    """At its next Python instruction. With None, one that has not landed yet is taken back."""
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident or 0), kind and ctypes.py_object(kind))
+def raise_in_thread(ident: int | None, kind: type[BaseException]) -> None:
+    """At its next Python instruction."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident or 0), ctypes.py_object(kind))
+
+
+class _Withdrawn(BaseException):
+    pass
+
+
+def withdraw_raise() -> None:
+    """Of one that has not yet landed in this thread. Clearing it would hang Python 3.11 under a profiler or debugger."""
+    try:
+        raise_in_thread(threading.get_ident(), _Withdrawn)
+        while True:
+            time.sleep(0)
+    except _Withdrawn:
+        pass
 
 
 def end_with_parent() -> None:

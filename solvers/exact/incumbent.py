@@ -12,6 +12,8 @@ from relmodels.evaluation.evaluator import Batch, evaluator_of
 from relmodels.problem.decisions import design_of
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
+from relmodels.solvers.clock import Clock
+from relmodels.solvers.descent import descend
 from relmodels.solvers.exact.branching import Fractional
 from relmodels.solvers.exact.merging import Merge
 from relmodels.solvers.exact.pieces import Pieces
@@ -21,6 +23,7 @@ from relmodels.solvers.repair import project
 _MOST_CHECKS = 4
 _CONTINUOUS_TRIALS = 32
 _DISCRETE_TRIALS = 256
+_DESCENT_STEPS = 60
 
 
 class Incumbent:
@@ -107,10 +110,7 @@ class Incumbent:
 
     def _try_discrete(self, options: Array) -> None:
         pieces, relaxation = self._pieces, self._relaxation
-        rows = pieces.floor[:, options].sum(axis=1)
-        rows += relaxation.hazards(
-            relaxation.modules.wrong(np.array([pieces.fails[0, options], pieces.works[0, options]]))
-        )
+        rows = relaxation.rows_at(pieces.floor[:, options], np.array([pieces.fails[0, options], pieces.works[0, options]]))
         caps = relaxation.caps(self.cutoff)
         hopeful = np.flatnonzero((rows <= caps[:, None]).all(axis=0))
         _, distinct = np.unique(rows[0, hopeful], return_index=True)
@@ -138,8 +138,23 @@ class Incumbent:
             q, freedom = np.where(is_near, limit, q), np.where(is_near, 1e-3 * freedom * ~is_bold, freedom)
         self.polish(options, q, freedom, binds[1:])
 
+    def descend(self, options: Array, q: Array, clock: Clock) -> None:
+        """A local solve over the ranges, from one option and one `q` for each unit."""
+        self._descend(self._batch_of(options[:, None], q[:, None]), clock)
+
+    def descend_from_best(self, clock: Clock) -> None:
+        if self.design:
+            self._descend(evaluator_of(self._system).batch_of([self.design]), clock)
+
+    def _descend(self, start: Batch, clock: Clock) -> None:
+        point, binds = descend(self._system, start, _DESCENT_STEPS, clock)
+        self._offer_projected(point, np.ones(point.q.shape), binds[:, None])
+
     def polish(self, options: Array, q: Array, freedom: Array, binds: Array) -> None:
         """Move trials [unit, trial] onto the constraints that `binds` marks and inside the rest, and offer the best."""
+        self._offer_projected(self._batch_of(options, q), freedom, binds)
+
+    def _batch_of(self, options: Array, q: Array) -> Batch:
         pieces, evaluator, options = self._pieces, evaluator_of(self._system), self._unmerged(options)
         q = np.where(pieces.is_continuous[:, None], np.clip(q, evaluator.q_min, evaluator.q_max), pieces.q[0, options])
         counts = {
@@ -147,10 +162,12 @@ class Incumbent:
             for unit, one in enumerate(pieces.options)
             if one.unit.parts
         }
-        batch = Batch(q, pieces.copies[options], pieces.law[options], counts)
+        return Batch(q, pieces.copies[options], pieces.law[options], counts)
+
+    def _offer_projected(self, batch: Batch, freedom: Array, binds: Array) -> None:
         moved, loss = project(self._system, batch, freedom, binds, steps=5 if self.design else 10)
         for index in np.argsort(loss)[:_MOST_CHECKS]:
             if not loss[index] < self.loss - 0.01 * (self.loss - self.cutoff if self.design else 0.0):
                 return
-            if self.offer(evaluator.design_at(moved, int(index))):
+            if self.offer(evaluator_of(self._system).design_at(moved, int(index))):
                 return

@@ -25,10 +25,9 @@ def _compiled(function: F) -> F:
 @_compiled
 def sweep_up(children: Array, unit: Array, weights: Array, below: Array) -> None:
     for node in range(2, len(unit)):
-        low, high, own = below[children[0, node]], below[children[1, node]], below[node]
-        fails, works = weights[0, unit[node]], weights[1, unit[node]]
-        for box in range(len(own)):
-            own[box] = low[box] * fails[box] + high[box] * works[box]
+        low, high, own = children[0, node], children[1, node], unit[node]
+        for box in range(below.shape[1]):
+            below[node, box] = below[low, box] * weights[0, own, box] + below[high, box] * weights[1, own, box]
 
 
 @_compiled
@@ -38,13 +37,12 @@ def sweep_down(
     """`reach` starts at 1 on the tops. `slot` [side, node] is the row of `pulls` that an edge adds to, or -1."""
     for node in range(len(unit) - 1, 1, -1):
         for side in range(2):
-            own, onward, weight = reach[node], reach[children[side, node]], weights[side, unit[node]]
-            for box in range(len(own)):
-                onward[box] += own[box] * weight[box]
-            if slot[side, node] >= 0:
-                pull, rest = pulls[slot[side, node]], below[children[side, node]]
-                for box in range(len(own)):
-                    pull[box] += own[box] * rest[box]
+            child, own, row = children[side, node], unit[node], slot[side, node]
+            for box in range(below.shape[1]):
+                reach[child, box] += reach[node, box] * weights[side, own, box]
+            if row >= 0:
+                for box in range(below.shape[1]):
+                    pulls[row, box] += reach[node, box] * below[child, box]
 
 
 @_compiled
@@ -54,14 +52,14 @@ def pair_terms(
     """Here the box is the first axis. `place` [box, side, unit] is a chosen feature's row of `pairs`, or -1."""
     for box in range(len(pairs)):
         for node in range(2, len(unit)):
-            own, low, high = slopes[node], slopes[children[0, node]], slopes[children[1, node]]
+            low, high = children[0, node], children[1, node]
             fails, works = weights[box, 0, unit[node]], weights[box, 1, unit[node]]
-            for feature in range(len(own)):
-                own[feature] = fails * low[feature] + works * high[feature]
+            for feature in range(slopes.shape[1]):
+                slopes[node, feature] = fails * slopes[low, feature] + works * slopes[high, feature]
             for side in range(2):
                 row, child, weight = place[box, side, unit[node]], children[side, node], weights[box, side, unit[node]]
                 if row >= 0:
-                    own[row] += weight * below[box, child]
-                    through, later, into = flow[box, node] * weight, slopes[child], pairs[box, row]
-                    for feature in range(len(own)):
-                        into[feature] += through * later[feature]
+                    slopes[node, row] += weight * below[box, child]
+                    through = flow[box, node] * weight
+                    for feature in range(slopes.shape[1]):
+                        pairs[box, row, feature] += through * slopes[child, feature]

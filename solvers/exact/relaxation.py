@@ -70,6 +70,10 @@ class Relaxation:
         """The modules' share of each row as [row, box], rounded down."""
         return self.membership.T @ np.minimum(-np.log1p(-wrong * (1 - 1e-15 * self._depth)), HOPELESS)
 
+    def rows_at(self, terms: Array, chances: Array) -> Array:
+        """Of whole designs, as [row, design], from terms [row, unit, design] and chances [side, unit, design]."""
+        return terms.sum(axis=1) + self.hazards(self.modules.wrong(chances))
+
     def tangent(self, logs: Array, kept: Array) -> Tangent:
         """`kept` [box, upper target] is the share of each capped block's hazard that does not give way to its floor."""
         modules = self.modules

@@ -18,6 +18,7 @@ from relmodels.solvers.exact.branching import Fractional, Plan, shortfall
 from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.folding import Folds
+from relmodels.solvers.exact.improvement import Improvement
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.merging import merge_modules
@@ -133,6 +134,7 @@ class Search:
             self.incumbent.offer(start)
         with np.errstate(all="ignore"):
             root = self._prepared_root()
+            self._improvement = Improvement(self.relaxation, self.pieces, root, self.incumbent, self._settings.clock)
             if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_pricing()):
                 self._regions = [self._tighten(root)]
             while self._regions and not self._must_stop():
@@ -249,6 +251,8 @@ class Search:
         if relaxation.upper_targets:
             binds[:, relaxation.upper_targets.own_rows] |= solution.kept < 1
         incumbent.round(fractional, np.fmax(priced.bound, boxes.bound), binds)
+        if (np.fmax(priced.bound, boxes.bound) < incumbent.cutoff).any():
+            self._improvement.follow(boxes, fractional)
         if incumbent.cutoff < cutoff:
             priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
         plan = Plan(relaxation, pieces, boxes, priced, fractional, shortfall(priced, solution))
