@@ -27,7 +27,8 @@ def descend(system: System, start: Batch, steps: int, clock: Clock) -> tuple[Bat
     is_range = np.array([[unit.is_continuous] for unit in system.units])
     low, high = np.where(is_range, [np.maximum(evaluator.q_min, 1e-150), evaluator.q_max], start.q)
     point = dataclasses.replace(start, q=np.clip(start.q, low, high), r=None)
-    prices, fines, last = np.ones(1 + len(system.limits) + len(evaluator.target_sides)), 0.0, np.zeros(low.shape)
+    prices, last = np.ones(1 + len(system.limits) + len(evaluator.target_sides)), np.zeros(low.shape)
+    fines = 0 * prices[1:]
     with np.errstate(all="ignore"):
         for _ in range(steps):
             size, rows, slopes, bends = _model(evaluator, point, high)

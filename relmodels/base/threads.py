@@ -35,7 +35,7 @@ class _Withdrawn(BaseException):
 
 
 def withdraw_raise() -> None:
-    """Of one that has not yet landed in this thread. Clearing it would hang Python 3.11 under a profiler or debugger."""
+    """Of one that has yet to land in this thread. Clearing it would hang Python 3.11 under a profiler."""
     try:
         raise_in_thread(threading.get_ident(), _Withdrawn)
         while True:

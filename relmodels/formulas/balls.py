@@ -10,25 +10,28 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from relmodels.formulas.precise import Precise, rational
 from relmodels.formulas.tree import Arithmetic, Tree, fold, names_in
 
 INF, ZERO = arb.pos_inf(), arb(0)
 _HUGE = arb(10**6)
+_OF_RELIABILITY = frozenset(["r", "q", "log(r)"])
+Along = Literal["q", "log q"] | None
 
 
 def below(ball: Precise) -> arb:
     """An exact number, perhaps infinite, that is at most every value of the ball."""
-    ball = arb(ball)
+    ball = ball if type(ball) is arb else arb(ball)
     return ball.lower() if ball.is_finite() else INF if ball > 0 else -INF
 
 
 def above(ball: Precise) -> arb:
-    return -below(-ball)
+    return ball.upper() if type(ball) is arb and ball.is_finite() else -below(-ball)
 
 
 @dataclass(slots=True)
@@ -44,6 +47,10 @@ class Span:
         return Span(below(self.low + other.low), above(self.high + other.high), self.inner + other.inner)
 
     def __mul__(self, other: Span) -> Span:
+        if other.low > ZERO and other.high.is_finite() and (self.low + self.high).is_finite():
+            low = self.low * (other.low if self.low > ZERO else other.high)
+            high = self.high * (other.high if self.high > ZERO else other.low)
+            return Span(low.lower(), high.upper(), self.inner * other.inner)
         # An infinite end is never attained, so zero times it is zero.
         corners = [ZERO if a == 0 or b == 0 else a * b for a in (self.low, self.high) for b in (other.low, other.high)]
         return Span(min(map(below, corners)), max(map(above, corners)), self.inner * other.inner)
@@ -155,6 +162,9 @@ class Stretch:
     high: fmpq
     inner: fmpq | None = None
 
+    def __hash__(self) -> int:
+        return hash((self.low.p, self.high.p, self.high.q))  # many times quicker than a rational's own
+
 
 @dataclass(frozen=True)
 class Enclosure:
@@ -173,6 +183,10 @@ class _Jets(Arithmetic):
     def __init__(self, q: Jet, stretch: Stretch) -> None:
         self._q, self._stretch = q, stretch
         self.nears_a_root = self.is_undefined = False
+
+    def take_flags(self, other: _Jets) -> None:
+        self.nears_a_root |= other.nears_a_root
+        self.is_undefined |= other.is_undefined
 
     def number(self, value: Decimal) -> Jet:
         return _constant(rational(value))
@@ -224,24 +238,73 @@ class _Jets(Arithmetic):
         return jet
 
 
+class Encloser:
+    """Of a tree from `Formula.in_q`. A range of `copies` takes the place of `n`.
+
+    Parts that read only constants are enclosed once, and parts that read no constant once for all units.
+    """
+
+    def __init__(self, tree: Tree, constants: Mapping[str, Decimal], copies: Span | None = None) -> None:
+        self._outer, steady, self._shared = _parts(tree)
+        self._reads = names_in(self._outer) & _OF_RELIABILITY
+        self._values = {} if copies is None else {"n": Jet(copies)}
+        for name in names_in(tree) & constants.keys():
+            value = rational(constants[name])
+            self._values |= {name: _constant(value), "1-" + name: _constant(1 - value)}
+        self._flags = _Jets(Jet(_NONE), Stretch(fmpq(0), fmpq(1)))
+        self._values |= {name: fold(part, self._values, self._flags) for name, part in steady}
+
+    def over(self, stretch: Stretch, along: Along = None) -> Enclosure:
+        """With the derivatives in `along`."""
+        values, arithmetic = _reliabilities(self._reads, stretch, along)
+        arithmetic.take_flags(self._flags)
+        for name, part in self._shared:
+            values[name], flags = _shared_jet(part, stretch, along, ctx.prec)
+            arithmetic.take_flags(flags)
+        jet = fold(self._outer, values | self._values, arithmetic)
+        return Enclosure(
+            jet.value, jet.slope or _NONE, jet.bend or _NONE, arithmetic.nears_a_root, arithmetic.is_undefined
+        )
+
+
 def enclose(
-    tree: Tree,
-    constants: Mapping[str, Decimal],
-    stretch: Stretch,
-    along: Literal["q", "log q"] | None = None,
-    copies: Span | None = None,
+    tree: Tree, constants: Mapping[str, Decimal], stretch: Stretch, along: Along = None, copies: Span | None = None
 ) -> Enclosure:
-    """Of a tree from `Formula.in_q`, with its derivatives in `along`. A range of `copies` takes the place of `n`."""
-    names = names_in(tree)
-    values = {} if copies is None else {"n": Jet(copies)}
-    for name in names & constants.keys():
-        values[name], values["1-" + name] = _constant(value := rational(constants[name])), _constant(1 - value)
+    return Encloser(tree, constants, copies).over(stretch, along)
+
+
+@lru_cache(maxsize=4096)
+def _parts(tree: Tree) -> tuple[Tree, list[tuple[str, Tree]], list[tuple[str, Tree]]]:
+    """With names in place of its largest parts that read no reliability, and of those that read nothing else."""
+    steady: list[tuple[str, Tree]] = []
+    shared: list[tuple[str, Tree]] = []
+
+    def outer(part: Tree) -> Tree:
+        names = names_in(part)
+        if part[0] in ("name", "number", "complement"):
+            return part
+        if names & _OF_RELIABILITY and names - _OF_RELIABILITY:
+            return (part[0], *map(outer, part[1:]))
+        (shared if names & _OF_RELIABILITY else steady).append((name := f"#{len(steady) + len(shared)}", part))
+        return ("name", name)
+
+    return outer(tree), steady, shared
+
+
+@lru_cache(maxsize=20_000)
+def _shared_jet(part: Tree, stretch: Stretch, along: Along, bits: int) -> tuple[Jet, _Jets]:
+    values, arithmetic = _reliabilities(names_in(part), stretch, along)
+    return fold(part, values, arithmetic), arithmetic
+
+
+def _reliabilities(names: frozenset[str], stretch: Stretch, along: Along) -> tuple[dict[str, Jet], _Jets]:
+    if not names:
+        return {}, _Jets(Jet(_NONE), stretch)
     inner = arb.nan() if stretch.inner is None else stretch.inner
     q, r = span(stretch.low, stretch.high, inner), span(1 - stretch.high, 1 - stretch.low, 1 - inner)
-    values["q"] = Jet(q) if along is None else Jet(q, _ONE, _NONE) if along == "q" else Jet(q, q, q)
+    values = {"q": Jet(q) if along is None else Jet(q, _ONE, _NONE) if along == "q" else Jet(q, q, q)}
     values["r"] = Jet(r) if along is None else Jet(r, -values["q"].slope, -values["q"].bend)
     arithmetic = _Jets(values["q"], stretch)
     if "log(r)" in names:
         values["log(r)"] = arithmetic.function("log", values["r"])
-    jet = fold(tree, values, arithmetic)
-    return Enclosure(jet.value, jet.slope or _NONE, jet.bend or _NONE, arithmetic.nears_a_root, arithmetic.is_undefined)
+    return values, arithmetic

@@ -13,6 +13,7 @@ from relmodels.formulas.precise import rational
 from relmodels.problem.system import System
 from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
+from relmodels.proofs.claims import claimed
 from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
 from relmodels.proofs.folds import folded
 from relmodels.proofs.lagrangian import LagrangianBound
@@ -21,6 +22,7 @@ from relmodels.proofs.pieces import MergedPiece, Piece
 from relmodels.proofs.rows import rows_of, upper_targets_of
 from relmodels.proofs.stages import check_table, merged
 from relmodels.proofs.structure import Structure
+from relmodels.proofs.uses import Use
 from relmodels.units.resolved import Decision
 
 
@@ -46,10 +48,13 @@ class _Replay:
         options = options_of(system, structure, proof, bound)
         root: Box = [{} for _ in system.units]
         for index, unit in enumerate(system.units):
+            uses: dict[tuple[str, int], Use] = {}
             for rank, option in enumerate(options[index]):
                 ends = (unit.r_max, unit.r_min) if unit.is_continuous else (option.r or 0, option.r or 0)
                 q, number = (1 - rational(ends[0]), 1 - rational(ends[1])), numbering.take()
-                root[index][number] = Piece(self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0))
+                root[index][number] = Piece(
+                    self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0), uses
+                )
         self._symmetric = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
         self._check_symmetric(system, options)
         self._taken = {unit for units in self._symmetric for unit in units}
@@ -59,6 +64,7 @@ class _Replay:
         most_items = max(len(unit.items) for unit in system.units)
         for stages in expect(proof.get("merges"), list, "merges"):
             self._join(root, *merged(self.rows, root, expect(stages, list, "merges"), most_items))
+        self._root = root
         # A Lagrangian bound holds in the box that it was proved on, and in all that come from it.
         self.boxes: dict[int, tuple[Box, LagrangianBound | None]] = {0: (root, None)}
 
@@ -105,28 +111,37 @@ class _Replay:
             self.boxes[number] = box, LagrangianBound(self.rows, box, step, self._numbering)
         elif "table" in step:
             stages, multipliers = (expect(step.get(key), list, key) for key in ("table", "multipliers"))
-            check_table(self.rows, box, stages, multipliers)
+            rows, slots = claimed(self.rows, self._root, box, step) if "prices" in step else (self.rows, box)
+            check_table(rows, slots, stages, multipliers)
         elif "discard" not in step:
             raise InputError("malformed proof: a step is of no known kind", "steps")
-        elif step["discard"] != "all":
-            self.boxes[number] = without(box, step, self._test(box, lagrangian, step)), lagrangian
         else:
-            may_go = self._test(box, lagrangian, step)
-            if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
-                raise WeakBound("its bound does not rule out a better design")
+            try:
+                left = self._left(box, step, self._test(box, lagrangian, step, is_rough=True))
+            except WeakBound:
+                left = self._left(box, step, self._test(box, lagrangian, step, is_rough=False))
+            self.boxes |= {number: (left, lagrangian)} if left else {}
 
-    def _test(self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any]) -> Test:
+    @staticmethod
+    def _left(box: Box, step: dict[str, Any], may_go: Test) -> Box | None:
+        if step["discard"] != "all":
+            return without(box, step, may_go)
+        if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
+            raise WeakBound("its bound does not rule out a better design")
+        return None
+
+    def _test(self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any], is_rough: bool) -> Test:
         if "point" in step:
             kept = entries(step.get("kept", [1] * len(self._upper_targets)), len(self._upper_targets), "kept")
             upper_targets = [
                 (upper_target, arb(real(share, "kept")))
                 for upper_target, share in zip(self._upper_targets, kept, strict=True)
             ]
-            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], upper_targets)
+            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], upper_targets, is_rough)
             return lambda unit, piece: bool(plane.least > 0 or plane.least_with(unit, piece) > 0)
         if "cells" in step and lagrangian:
             return lagrangian.test(box)
-        return self._by_order(box) if "twins" in step else by_floors(self.rows, box)
+        return self._by_order(box) if "twins" in step else by_floors(self.rows, box, is_rough)
 
     def _by_order(self, box: Box) -> Test:
         allowed = {}

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain, compress
+from operator import mul
 from typing import Any
 
 from flint import arb
 
 from relmodels.formulas.balls import ZERO, below
 from relmodels.proofs.boxes import Box, Test
-from relmodels.proofs.failure import ProofFailure, entries, real
+from relmodels.proofs.failure import ProofFailure, ball, entries
 from relmodels.proofs.pieces import AnyPiece
-from relmodels.proofs.rows import Row, least_hazard, tangent
+from relmodels.proofs.rows import Row, hazard
 
 UpperTarget = tuple[Row, arb]  # a block with an upper target, and the share of its hazard that is kept
 _HIGHEST_ANCHOR = arb(1 - 2.0**-20)
 
 
-def by_floors(rows: list[Row], box: Box) -> Test:
+def by_floors(rows: list[Row], box: Box, is_rough: bool) -> Test:
     """With every other unit and every module at its least, the piece passes some cap."""
     least = [[min(piece.terms[index][2] for piece in slot.values()) for slot in box] for index in range(len(rows))]
     ends = [_extremes(slot) for slot in box] if any(row.modules for row in rows) else []
-    hazards = [sum(least_hazard(module, ends) for module in row.modules) for row in rows]
-    totals = [sum(own) + hazard for own, hazard in zip(least, hazards, strict=True)]
+    hazards = [sum(hazard(module.least_wrong(ends, is_rough)) for module in row.modules) for row in rows]
+    totals = [sum(own) + of_modules for own, of_modules in zip(least, hazards, strict=True)]
 
     def passes_a_cap(unit: int, piece: AnyPiece) -> bool:
         for index, row in enumerate(rows):
@@ -37,13 +39,12 @@ def by_floors(rows: list[Row], box: Box) -> Test:
 
 def _extremes(slot: dict[int, Any]) -> list[tuple[arb, arb]]:
     """A unit's unreliability and reliability at its best and at its worst."""
-    ends = [end for piece in slot.values() for end in piece.ends]
-    fails, works = (max(min(below(end[side]) for end in ends), ZERO) for side in (0, 1))
+    fails, works = map(min, zip(*(piece.least_chances for piece in slot.values()), strict=True))
     return [(fails, 1 - fails), (1 - works, works)]
 
 
-def multipliers_of(step: dict[str, Any], rows: list[Row]) -> list[arb]:
-    multipliers = [arb(real(x, "multipliers")) for x in entries(step.get("multipliers"), len(rows), "multipliers")]
+def multipliers_of(step: dict[str, Any], rows: list[Row], key: str = "multipliers") -> list[arb]:
+    multipliers = [ball(x, key) for x in entries(step.get(key), len(rows), key)]
     if any(x < 0 for x in multipliers):
         raise ProofFailure("a multiplier is negative")
     return multipliers
@@ -82,8 +83,9 @@ class Plane:
         multipliers: list[arb],
         stated_point: Any,
         upper_targets: Sequence[UpperTarget] = (),
+        is_rough: bool = False,
     ) -> None:
-        point = [None if x is None else arb(real(x, "point")) for x in entries(stated_point, 2 * len(box), "point")]
+        point = [None if x is None else ball(x, "point") for x in entries(stated_point, 2 * len(box), "point")]
         weights = [[ZERO if x is None else x.exp() for x in point[2 * unit : 2 * unit + 2]] for unit in range(len(box))]
         self._prices, self._slopes, constant = [list(multipliers) for _ in box], [[ZERO, ZERO] for _ in box], ZERO
         for index, (multiplier, row) in enumerate(zip(multipliers, rows, strict=True)):
@@ -97,7 +99,7 @@ class Plane:
             for unit, kept in by_unit.items():
                 self._prices[unit][index] *= kept
             for module, kept in zip(row.modules, shares_kept, strict=True):
-                wrong, shares = tangent(module, weights)
+                wrong, shares = module.tangent(weights, is_rough)
                 anchor = min(below(wrong), _HIGHEST_ANCHOR)
                 steepness = multiplier if is_log else multiplier * kept * anchor / (1 - anchor)
                 if is_log:
@@ -106,14 +108,20 @@ class Plane:
                     constant += steepness * (wrong / anchor).log() - multiplier * kept * (-anchor).log1p()
                 for (unit, side), share in shares.items():
                     self._slopes[unit][side] += steepness * share
-                    constant -= steepness * share * (point[2 * unit + side] or ZERO)
+        self._priced = [self._nonzero(*pair) for pair in zip(self._prices, self._slopes, strict=True)]
+        constant -= sum(map(mul, chain(*self._slopes), (ZERO if x is None else x for x in point)))
         self._cheapest = [min(self._cost(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)]
         self.least = below(constant + sum(self._cheapest))
 
     def least_with(self, unit: int, piece: AnyPiece) -> arb:
         return max(self.least, below(self.least + self._cost(unit, piece) - self._cheapest[unit]))
 
+    @staticmethod
+    def _nonzero(prices: list[arb], slopes: list[arb]) -> tuple[list[bool], list[arb]]:
+        """A column that has no price may be infinite."""
+        has_price = [not price.is_zero() for price in (*prices, *slopes)]
+        return has_price, list(compress((*prices, *slopes), has_price))
+
     def _cost(self, unit: int, piece: AnyPiece) -> arb:
-        lines = zip([*self._prices[unit], *self._slopes[unit]], [*piece.terms, *piece.logs], strict=True)
-        priced = [(price, line) for price, line in lines if not price.is_zero()]
-        return min(below(sum(price * line[end] for price, line in priced)) for end in range(len(piece.ends)))
+        has_price, prices = self._priced[unit]
+        return min([below(sum(map(mul, prices, compress(end, has_price)), ZERO)) for end in piece.columns])

@@ -71,7 +71,7 @@ def without(box: Box, step: dict[str, Any], may_go: Test) -> Box:
         for number in sorted(numbers & slot.keys()):
             if not may_go(unit, slot[number]):
                 raise WeakBound(f"piece {number} is discarded, but may hold a better design")
-    left = [{number: piece for number, piece in slot.items() if number not in numbers} for slot in box]
+    left = [slot if numbers.isdisjoint(slot) else {n: slot[n] for n in slot if n not in numbers} for slot in box]
     if not all(left) or sum(map(len, left)) + len(numbers) != sum(map(len, box)):
         raise ProofFailure("it discards a piece that the box lacks, or a unit's last piece")
     return left

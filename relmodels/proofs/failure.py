@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from relmodels.base.errors import InputError, brief
 
@@ -30,6 +30,10 @@ def real(value: Any, place: str) -> fmpq:
     if type(value) is not int and not math.isfinite(expect(value, float, place)):
         raise ProofFailure(f"{place}: {value} is not a finite number")
     return fmpq(*value.as_integer_ratio())
+
+
+def ball(value: Any, place: str) -> arb:
+    return arb(value if type(value) is float and math.isfinite(value) else real(value, place))
 
 
 def entries(value: Any, count: int, place: str) -> list[Any]:

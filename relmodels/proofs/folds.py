@@ -16,9 +16,10 @@ from relmodels.problem.system import System
 from relmodels.proofs.boxes import Box
 from relmodels.proofs.failure import ProofFailure, entries, expect, indices
 from relmodels.proofs.pieces import MergedPiece
-from relmodels.proofs.rows import RIGHT, WRONG, Module, Row, module_of
+from relmodels.proofs.rows import Row, module_of
 from relmodels.proofs.stages import MOST_CANDIDATES, TIE, check_dropped, down, raised_terms
 from relmodels.proofs.structure import Structure
+from relmodels.proofs.sums import RIGHT, WRONG, Module
 
 
 @dataclass
@@ -75,7 +76,7 @@ def _gate_of(fold: dict[str, Any]) -> Module:
             raise ProofFailure("folds: a node of a gate reads a later one")
     if not gate:
         raise ProofFailure("folds: a gate is empty")
-    return [(unit, low, high) for unit, low, high in gate]
+    return Module((unit, low, high) for unit, low, high in gate)
 
 
 def _with_one_unit(structure: Structure, function: int, gate: Module, level_of: dict[int, int]) -> int:

@@ -16,6 +16,7 @@ from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
 from relmodels.proofs.failure import ProofFailure, expect, indices
 from relmodels.proofs.pieces import AnyPiece
 from relmodels.proofs.rows import Row
+from relmodels.proofs.sums import Module
 
 
 @dataclass
@@ -120,4 +121,6 @@ def _restricted(row: Row, units: list[int]) -> Row:
     modules = [module for module in row.modules if any(unit in units for unit, _, _ in module)]
     if any(unit not in units for module in modules for unit, _, _ in module):
         raise ProofFailure("a group must hold all the units of each module that it touches")
-    return Row(ZERO, modules=[[(units.index(unit), low, high) for unit, low, high in module] for module in modules])
+    return Row(
+        ZERO, modules=[Module((units.index(unit), low, high) for unit, low, high in module) for module in modules]
+    )

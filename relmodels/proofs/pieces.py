@@ -32,7 +32,8 @@ class Piece:
     option: Decision
     rank: int  # of the option among the unit's
     q: tuple[fmpq, fmpq]
-    sloped: int = 0
+    sloped: int
+    uses: dict[tuple[str, int], Use]  # by resource and copies; shared by all the unit's pieces
 
     @cached_property
     def ends(self) -> list[tuple[arb, arb]]:
@@ -60,6 +61,15 @@ class Piece:
         uses = {name: self._use(name, self.sloped & 8 << place) for place, name in enumerate(resources)}
         return [uses[row.resource] if row.resource else self._hazard(row) for row in self.rows]
 
+    @cached_property
+    def columns(self) -> list[list[arb]]:
+        """At each end: the rows' terms, then `log Q` and `log R`."""
+        return [[line[end] for line in (*self.terms, *self.logs)] for end in range(len(self.ends))]
+
+    @cached_property
+    def least_chances(self) -> list[arb]:
+        return [max(min(below(end[side]) for end in self.ends), ZERO) for side in (0, 1)]
+
     def _probabilities(self, q: Precise) -> tuple[arb, arb]:
         works, fails = unit_probabilities(self.unit, self.option, 1 - q)
         return fails, works
@@ -68,7 +78,7 @@ class Piece:
     def _true_logs(self) -> list[list[arb]]:
         return [[log_of(end[side], end[1 - side]) for end in self.ends] for side in (0, 1)]
 
-    @property
+    @cached_property
     def _width(self) -> arb:
         return arb(self.q[1] / self.q[0]).log() if self.q[0] > 0 else INF
 
@@ -99,8 +109,9 @@ class Piece:
             parts = zip(unit.parts, self.option.counts, strict=True)
             amount = below(items * sum(count * rational(part.uses.get(resource, 0)) for part, count in parts))
             return amount, amount, amount
-        use = Use(unit, resource, self.option.copies)
-        if self.q[0] == self.q[1]:
+        if (use := self.uses.get(key := (resource, self.option.copies))) is None:
+            use = self.uses[key] = Use(unit, *key)
+        if self.q[0] == self.q[1] or not unit.uses[resource].reads_reliability:
             return (below(items * use.at(self.q[0])),) * 3
         first, last, floor, bend = (items * bound for bound in use.between(*self.q))
         return _line(first, last, bend * self._width**2 / 8, floor, is_sloped)
@@ -120,9 +131,14 @@ class MergedPiece:
         return [(ZERO, ZERO) if self.fails is None else (self.fails, 1 - self.fails)]
 
     @cached_property
-    def logs(self) -> list[Line]:
+    def columns(self) -> list[list[arb]]:
         pairs = self.ends[0], self.ends[0][::-1]
-        return [(ZERO if self.fails is None else below(log_of(*pair)),) * 3 for pair in pairs]
+        logs = (ZERO if self.fails is None else below(log_of(*pair)) for pair in pairs)
+        return [[*(line[0] for line in self.terms), *logs]]
+
+    @cached_property
+    def least_chances(self) -> list[arb]:
+        return [max(below(chance), ZERO) for chance in self.ends[0]]
 
 
 AnyPiece = Piece | MergedPiece

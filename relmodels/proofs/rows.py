@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from flint import arb, fmpq
@@ -13,12 +13,10 @@ from relmodels.formulas.balls import INF, ZERO, below
 from relmodels.formulas.precise import rational
 from relmodels.problem.system import System
 from relmodels.proofs.structure import FAILED, WORKING, Structure
+from relmodels.proofs.sums import RIGHT, WRONG, Module
 
 HOPELESS = arb(10_000)  # a finite lower bound for an infinite hazard
 LARGEST_USE = arb(1.7e308)  # no design may use more than a double holds
-RIGHT, WRONG = 0, 1
-# (unit, child if its item has failed, child if it works). Children come first; nodes 0 and 1 are RIGHT and WRONG.
-Module = list[tuple[int, int, int]]
 
 
 @dataclass
@@ -71,7 +69,7 @@ def module_of(system: System, structure: Structure, function: int) -> Module:
     nodes = structure.below(function)
     number = {WORKING: RIGHT, FAILED: WRONG} | {node: place for place, node in enumerate(nodes, 2)}
     listed = (structure.nodes[node] for node in nodes)
-    return [(system.unit_of[structure.order[level]], number[low], number[high]) for level, high, low in listed]
+    return Module((system.unit_of[structure.order[level]], number[low], number[high]) for level, high, low in listed)
 
 
 def _factors(structure: Structure, root: int, good: int) -> Iterator[tuple[list[int], int]]:
@@ -91,30 +89,3 @@ def hazard(wrong: arb) -> arb:
     """A lower bound on `-log(1 - wrong)`."""
     wrong = below(wrong)
     return ZERO if wrong <= 0 else HOPELESS if wrong >= 1 else min(below(-(-wrong).log1p()), HOPELESS)
-
-
-def least_hazard(module: Module, ends: Sequence[Sequence[tuple[arb, arb]]]) -> arb:
-    """Each node is linear in its item's probability, so it is least at one of the unit's two `ends`."""
-    wrong = [ZERO, arb(1)]
-    for unit, low, high in module:
-        wrong.append(min(below(fails * wrong[low] + works * wrong[high]) for fails, works in ends[unit]))
-    return hazard(wrong[-1])
-
-
-def tangent(module: Module, weights: Sequence[Sequence[arb]]) -> tuple[arb, dict[tuple[int, int], arb]]:
-    """The sum over paths to WRONG under any weights, and the share of it that takes each (unit, side).
-
-    `log` of that sum is convex in the logarithms of the weights, and the shares are its gradient.
-    """
-    wrong = [ZERO, arb(1)]
-    for unit, low, high in module:
-        wrong.append(weights[unit][0] * wrong[low] + weights[unit][1] * wrong[high])
-    shares: dict[tuple[int, int], arb] = {}
-    if wrong[-1] > 0:
-        reach = [ZERO] * (len(wrong) - 1) + [1 / wrong[-1]]
-        for node, (unit, *children) in reversed(list(enumerate(module, 2))):
-            for side, child in enumerate(children):
-                flow = reach[node] * weights[unit][side]
-                reach[child] += flow
-                shares[unit, side] = shares.get((unit, side), ZERO) + flow * wrong[child]
-    return wrong[-1], shares

@@ -19,7 +19,8 @@ from relmodels.formulas.balls import ZERO, above, below
 from relmodels.proofs.failure import ProofFailure, entries, expect, indices, real
 from relmodels.proofs.options import count_at_most
 from relmodels.proofs.pieces import MergedPiece
-from relmodels.proofs.rows import RIGHT, WRONG, Row, hazard
+from relmodels.proofs.rows import Row, hazard
+from relmodels.proofs.sums import RIGHT, WRONG
 
 # A kept state may stand for one that is lower by this share. What that can add up to is taken off afterwards.
 TIE = 4e-14

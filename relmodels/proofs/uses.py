@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpz
 
-from relmodels.formulas.balls import INF, ZERO, Enclosure, Stretch, below, enclose, span
+from relmodels.formulas.balls import INF, ZERO, Encloser, Enclosure, Stretch, below, enclose, span
 from relmodels.formulas.continuity import Continuity, continuity
 from relmodels.formulas.precise import rational, to_float
 from relmodels.proofs.failure import ProofFailure
@@ -20,6 +20,8 @@ class Use:
         self._unit, self._resource, self._copies = unit, resource, copies
         self._formula = unit.uses[resource]
         self._whole = 1 - rational(unit.r_max), 1 - rational(unit.r_min)
+        self._encloser = Encloser(self._formula.in_q, unit.exact_constants, span(copies))
+        self._at_points: dict[tuple[fmpz, fmpz], Enclosure] = {}
 
     @cached_property
     def _continuity(self) -> Continuity | None:
@@ -34,27 +36,33 @@ class Use:
             where = f"near q = {to_float(pole):.6g}, inside its range"
             raise ProofFailure(f"the {self._resource} of {self._unit.name} may be undefined {where}")
 
-    def _enclosure(self, low: fmpq, high: fmpq, has_slopes: bool = False, most_copies: float = 0) -> Enclosure:
-        is_continuous = self._continuity and self._continuity.pole is None
-        stretch = Stretch(low, high, (self._whole[0] + self._whole[1]) / 2 if is_continuous else None)
-        copies = span(self._copies, arb(most_copies), arb.nan()) if most_copies > self._copies else span(self._copies)
-        return enclose(self._formula.in_q, self._unit.exact_constants, stretch, "log q" if has_slopes else None, copies)
+    @cached_property
+    def _inner(self) -> fmpq | None:
+        return (self._whole[0] + self._whole[1]) / 2 if self._continuity and self._continuity.pole is None else None
+
+    def _at(self, q: fmpq) -> Enclosure:
+        q = q if self._formula.reads_reliability else self._whole[0]
+        if (found := self._at_points.get((q.p, q.q))) is None:
+            found = self._at_points[q.p, q.q] = self._encloser.over(Stretch(q, q, self._inner))
+        return found
 
     def least_up_to(self, most_copies: float) -> arb:
         """With these copies or more, anywhere in the range."""
-        return self._enclosure(*self._whole, most_copies=most_copies).value.low
+        copies = span(self._copies, arb(most_copies), arb.nan()) if most_copies > self._copies else span(self._copies)
+        stretch = Stretch(*self._whole, self._inner)
+        return enclose(self._formula.in_q, self._unit.exact_constants, stretch, None, copies).value.low
 
     def at(self, q: fmpq) -> arb:
         """No design has a `q` at which its use is undefined."""
-        found = self._enclosure(q, q)
+        found = self._at(q)
         return INF if found.is_undefined else found.value.low
 
     def between(self, low: fmpq, high: fmpq) -> tuple[arb, arb, arb, arb]:
         """Bounds at the two ends and throughout, and one above the second derivative in `log q`, or above zero."""
         self._require_no_pole()
-        found = self._enclosure(low, high, has_slopes=True)
+        found = self._encloser.over(Stretch(low, high, self._inner), "log q")
         if found.nears_a_root and not (self._continuity is None or self._continuity.has_real_roots):
             return -INF, -INF, found.value.low, INF
-        first, last = (self._enclosure(q, q).value.low for q in (low, high))
+        first, last = (self._at(q).value.low for q in (low, high))
         floor = max(found.value.low, min(first, last)) if found.slope.keeps_its_sign else found.value.low
         return first, last, below(floor), max(found.bend.high, ZERO)

@@ -13,6 +13,7 @@ from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.interior_point import Hulls, Solution, minimise
 from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.points import Points
 from relmodels.solvers.exact.relaxation import Relaxation, Tangent
 from relmodels.solvers.exact.rows import FAINT
 
@@ -62,7 +63,7 @@ class Priced:
         return ~(self.reduced.min(axis=0) > boxes.from_boxes(self.room))
 
 
-def relax(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, cutoff: Any, clock: Clock) -> Solution:
+def relax(relaxation: Relaxation, pieces: Pieces | Points, boxes: Boxes, cutoff: Any, clock: Clock) -> Solution:
     """A priced sum may have a `cutoff` for each box."""
     ends = pieces.end_count
     columns = pieces.ends[:, :ends, boxes.pieces].swapaxes(1, 2).reshape(len(pieces.ends), -1)

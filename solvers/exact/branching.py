@@ -11,7 +11,7 @@ from relmodels.solvers.exact.interior_point import Solution
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.relaxation import Relaxation
 
-_MOST_SPLITS = 128
+_MOST_SPLITS, _FEW_SPLITS = 128, 500
 
 
 class Fractional:
@@ -76,9 +76,13 @@ class Plan:
             self._along_curves(errors, need)
             fair_share = boxes.from_boxes(0.1 * need / max(1, pieces.is_continuous.sum()))
             self.split = errors + lost > np.maximum(fair_share, 0.3 * priced.reduced.min(axis=0))
+            in_use = boxes.per_slot(np.add, errors * fractional.weights.sum(axis=0))
+            if self.split.sum() > _FEW_SPLITS:
+                # Then only those go now that may still be the cheapest once the pieces in use are finer.
+                self.split &= priced.reduced.min(axis=0) <= 2 * boxes.from_slots(in_use) + fair_share + lost
             self.split = (self.split | is_infinite[2:].any(axis=0)) & pieces.can_split[boxes.pieces]
             self._halve_the_crowded(need)
-            error = boxes.per_slot(np.add, errors * fractional.weights.sum(axis=0)).sum(axis=1, keepdims=True)
+            error = in_use.sum(axis=1, keepdims=True)
         refines = boxes.per_slot(np.logical_or, self.split).max(axis=1, keepdims=True)
         self.score[refines & (self.score < np.minimum(error, 0.3 * need[:, None]) + 0.02 * need[:, None])] = 0
         self._make_progress(refines[:, 0], need)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.boxes import Boxes
-from relmodels.solvers.exact.incumbent import Incumbent
-from relmodels.solvers.exact.pieces import Pieces
-from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.states import (
     LOSS_PER_STAGE,
     Stage,
@@ -32,14 +31,13 @@ _NUDGES = (0.985, 1.015, 0.95, 1.05, 0.85, 1.2, 0.6, 1.7)
 class DynamicProgram:
     """One box in which every piece is a point and every row is a plain sum."""
 
-    def __init__(self, relaxation: Relaxation, pieces: Pieces, box: Boxes, multipliers: Array) -> None:
-        self._relaxation = relaxation
+    def __init__(self, box: Boxes, floor: Array, multipliers: Array) -> None:
+        """`floor` has the terms of the box's pieces, as [row, piece]."""
         rows = len(multipliers)
         # Each row alone, and each constraint against the others, since resources tend to be used together.
         ways = np.vstack([np.eye(rows), ((2 * np.eye(rows) - 1) * (np.arange(rows) > 0))[1 : rows * (rows > 2)]])
         self.multipliers = np.vstack([multipliers, *(multipliers * nudge**ways for nudge in _NUDGES), np.eye(rows)])
         self._slots = np.split(box.pieces, box.starts[1:])
-        floor = pieces.floor[:, box.pieces]
         offsets = np.minimum(box.per_slot(np.minimum, floor), 0.0)
         terms = floor - box.from_slots(offsets)
         self._terms = np.split(terms, box.starts[1:], axis=1)
@@ -53,24 +51,26 @@ class DynamicProgram:
         reduced[self._cheapest + box.starts] = np.inf
         self._runner_up = box.per_slot(np.minimum, reduced)[0]
 
-    def close(self, incumbent: Incumbent, clock: Clock) -> list[tuple[int, Stage]] | None:
-        """Each unit's stage, if no better design is left in the box. The incumbent may improve either way.
+    def close(
+        self, row_caps: Callable[[], Array], offer: Callable[[Array], bool], clock: Clock
+    ) -> list[tuple[int, Stage]] | None:
+        """Each unit's stage, if nothing in the box is under the caps. A design that `offer` takes may lower them.
 
         The states grow steeply with the cutoff, so it is raised in steps from just above the bound.
         """
         base = self.multipliers[0]
-        lowest = (self._least[:, 0].sum() - base[1:] @ self._caps(incumbent.cutoff)[1:]) / base[0]
-        rise = min(self._caps(incumbent.cutoff)[0] - lowest, self._most_reduced / base[0] + abs(lowest))
+        lowest = (self._least[:, 0].sum() - base[1:] @ self._caps(row_caps())[1:]) / base[0]
+        rise = min(self._caps(row_caps())[0] - lowest, self._most_reduced / base[0] + abs(lowest))
         if np.isfinite(self._runner_up).sum() > 6:
             rise = min(rise, np.sort(self._runner_up)[4] / base[0] + 1e-7 * abs(lowest) + 1e-9 * rise)
         for _ in range(_MOST_PASSES):
-            caps = self._caps(incumbent.cutoff)
+            caps = self._caps(row_caps())
             caps[0] = min(caps[0], lowest + rise) if rise > 0 else caps[0]
             units, stages, totals, is_whole = self._pass(caps, clock)
             for state in np.argsort(totals[0])[:_MOST_CHECKS]:
-                if totals[0, state] <= self._caps(incumbent.cutoff)[0]:
-                    incumbent.offer_options(traced(stages, np.array(state))[np.argsort(units)])
-            needed = self._caps(incumbent.cutoff)[0]
+                if totals[0, state] <= self._caps(row_caps())[0] and offer(traced(stages, state)[np.argsort(units)]):
+                    break
+            needed = self._caps(row_caps())[0]
             if (not is_whole and needed >= caps[0]) or (totals[0] <= needed).any():
                 break
             if is_whole and caps[0] >= needed:
@@ -79,8 +79,8 @@ class DynamicProgram:
             rise = 0 if rise * base[0] > 2 * self._most_reduced else rise * growth
         return None
 
-    def _caps(self, cutoff: float) -> Array:
-        caps = np.minimum(self._relaxation.caps(cutoff), 1e200)
+    def _caps(self, caps: Array) -> Array:
+        caps = np.minimum(caps, 1e200)
         return (caps + 1e-14 * np.abs(caps) - self._offset) / self._trust
 
     def _pass(self, caps: Array, clock: Clock) -> tuple[list[int], list[Stage], Array, bool]:

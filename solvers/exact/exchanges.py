@@ -10,8 +10,7 @@ import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.clock import Clock
-from relmodels.solvers.exact.boxes import Boxes
-from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.points import Points
 from relmodels.solvers.exact.relaxation import TINY, Relaxation
 from relmodels.solvers.exact.rows import HOPELESS
 
@@ -21,33 +20,30 @@ _STEPS_PER_UNIT = 6  # without a better design, after which a search goes back t
 
 
 class Exchanges:
-    def __init__(self, relaxation: Relaxation, pieces: Pieces, root: Boxes) -> None:
-        self._relaxation, self._root = relaxation, root
-        self._terms = np.clip(pieces.ends[2:, 1, root.pieces] + pieces.error[2:, root.pieces], -1e150, 1e150)
-        self._chances = np.array([pieces.fails[1, root.pieces], pieces.works[1, root.pieces]])
-        self._pieces = pieces
-        self._unit = np.repeat(np.arange(root.sizes.size), root.sizes[0])
+    def __init__(self, relaxation: Relaxation, points: Points) -> None:
+        self._relaxation, self._points, box = relaxation, points, points.box
+        self._terms, self._chances = points.terms, points.chances
+        self._unit = np.repeat(np.arange(box.sizes.size), box.sizes[0])
         self._random = np.random.default_rng(0)
-        self._is_hazard = np.array([row.resource is None for row in relaxation.rows])[:, None, None]
+        self._is_hazard = [row.resource is None for row in relaxation.rows]
         entries = len(self._unit) * len(self._terms) + len(relaxation.modules.unit) // 2
         walkers = int(np.clip(_ENTRIES_IN_A_STEP // entries, _FEWEST_WALKERS, _MOST_WALKERS))
-        most_reliable = root.first_where(self._chances[0] == root.from_slots(root.per_slot(np.minimum, self._chances[0])))
-        self._at = np.repeat(most_reliable, walkers, axis=0)  # [walker, unit]: places in the root
+        most_reliable = box.first_where(self._chances[0] == box.from_slots(box.per_slot(np.minimum, self._chances[0])))
+        self._at = np.repeat(most_reliable, walkers, axis=0)  # [walker, unit]
         self._fines = np.ones((len(self._terms) - 1, walkers, 1))
         self._pace = np.geomspace(1.03, 1.3, walkers)[:, None]
         self._free_at = np.zeros(self._at.shape, dtype=int)
         self._own_best, self._found_at = np.full(walkers, np.inf), np.zeros(walkers, dtype=int)
         self._best, self._step = self._at[0].copy(), 0
-        self._open_units = int((root.sizes > 1).sum())
+        self._open_units = int((box.sizes > 1).sum())
         self._work_per_step = 8_000 + walkers * entries
 
-    def start_from(self, pieces: Array) -> None:
-        """Half of the searches go on from these pieces, one for each unit."""
-        root, option, q = self._root, self._pieces.option, self._pieces.q[1]
-        self._at[::2] = root.first_where((option[root.pieces] == option[pieces][self._unit]) & (q[root.pieces] >= q[pieces][self._unit]))
+    def start_from(self, option: Array, q: Array, share: float) -> None:
+        """That share of the searches go on from this design."""
+        self._best = self._at[:: round(1 / share)] = self._points.nearest(option, q)
 
-    def run(self, work: float, cutoff: float, clock: Clock) -> list[Array]:
-        """Designs that seem to beat the cutoff, the best first, each as a piece for every unit."""
+    def run(self, work: float, cutoff: float, clock: Clock) -> list[tuple[Array, Array]]:
+        """Designs that seem to beat the cutoff, the best first, each as an option and a `q` for every unit."""
         caps, found = self._relaxation.caps(cutoff), []
         steps = max(work, min(3 * self._open_units * self._work_per_step, _WORK_OF_A_FAIR_TRY)) // self._work_per_step
         for _ in range(int(steps) if steps > self._open_units else 0):
@@ -63,7 +59,7 @@ class Exchanges:
                 values = np.where((true[1:] <= caps[1:, None]).all(axis=0), true[0], np.inf)
                 if values.min() < caps[0]:
                     caps[0], self._best = values.min(), neighbours[values.argmin()]
-                    found.append(self._root.pieces[self._best])
+                    found.append((self._points.option[self._best], self._points.q[self._best]))
             self._found_at[values < self._own_best] = self._step
             self._own_best = np.minimum(values, self._own_best)
             self._move(self._excess(rows, caps))

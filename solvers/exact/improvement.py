@@ -8,64 +8,88 @@ import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.clock import Clock
+from relmodels.solvers.exact.bounding import relax
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.branching import Fractional
 from relmodels.solvers.exact.exchanges import Exchanges
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.points import Points, log_range, options_in, points_of
 from relmodels.solvers.exact.relaxation import Relaxation
 
 # Work is counted, not timed, so that every machine gives the same answer. A second is about 3e7.
 _FIRST_WORK = 4e6
 _SHARE_WHILE_IMPROVING, _SHARE_AFTER = 0.6, 0.08
 _MOST_CHECKS = 3
+# Of a design's `log q`, for the points around it. More copies go with a poorer copy, and fewer with a better one.
+_POWERS = np.array([1.6, 1.3, 1.15, 1.06, 1.0, 0.94, 0.87, 0.77, 0.62])
 
 
 class Improvement:
     def __init__(self, relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, clock: Clock) -> None:
-        self._relaxation, self._pieces, self._root = relaxation, pieces, root
+        self._relaxation, self._pieces, self._options = relaxation, pieces, options_in(pieces, root)
         self._incumbent, self._clock = incumbent, clock
         self._work, self._due, self._share = 0.0, _FIRST_WORK, _SHARE_WHILE_IMPROVING
         self._descended_from = np.inf
+        self._has_options = bool((self._options.sizes > 1).any())
 
-    @cached_property
-    def _exchanges(self) -> Exchanges:
-        return Exchanges(self._relaxation, self._pieces, self._root)
+    def begin(self) -> None:
+        """For many ranges, before the tree: its first bounds are slow, and too rough to round."""
+        pieces, options, incumbent = self._pieces, self._options, self._incumbent
+        low, high = log_range(pieces, options.pieces)
+        if not self._has_options:
+            incumbent.descend(options.pieces, np.exp(np.maximum((low + high) / 2, high - 2)), self._clock)
+            return
+        points = points_of(pieces, options, high[:, None] + (low - high)[:, None] * np.linspace(1, 0, 16) ** 2)
+        for _ in range(2):
+            weights = relax(self._relaxation, points, points.box, np.inf, self._clock).weights
+            heaviest = points.box.first_where(
+                weights == points.box.from_slots(points.box.per_slot(np.maximum, weights))
+            )
+            incumbent.descend(points.option[heaviest[0]], points.q[heaviest[0]], self._clock)
+            points = self._around(incumbent.point[1] if incumbent.point else points.q[heaviest[0]])
 
     def follow(self, boxes: Boxes, fractional: Fractional) -> None:
         """After the tree has bounded these boxes."""
         self._work += 3e5 + 300 * len(boxes.pieces) + 12 * len(boxes) * len(self._relaxation.modules.unit)
         if self._work < self._due or self._clock.expired:
             return
-        incumbent, loss = self._incumbent, self._incumbent.loss
-        rounded = boxes.pieces[fractional.rounded(boxes)[1][0]]
+        incumbent, loss, is_first = self._incumbent, self._incumbent.loss, self._due == _FIRST_WORK
+        run = fractional.rounded(boxes)[0][0]
+        rounded = fractional.runs.pieces[run], np.exp(fractional.mean_log_q[run])
         if self._pieces.end_count == 2:
-            if incumbent.design and incumbent.loss < self._descended_from:
-                incumbent.descend_from_best(self._clock)
-            if self._due == _FIRST_WORK:
-                self._descend_from(rounded)
-        if (self._root.sizes[0] > 1)[self._has_options].any():
-            self._exchange(rounded)
+            if incumbent.point and incumbent.loss < self._descended_from:
+                incumbent.descend(*incumbent.point, self._clock)
+            if is_first or not incumbent.design:
+                incumbent.descend(*rounded, self._clock)
+            if self._has_options:
+                self._exchange_with_ranges(*(incumbent.point or rounded))
+        else:
+            self._exchange(rounded if is_first else None)
         self._descended_from, self._due = incumbent.loss, 1.6 * self._work
-        self._share = _SHARE_WHILE_IMPROVING if incumbent.cutoff < loss * (1 - 1e-4 * np.sign(loss)) else _SHARE_AFTER
+        self._share = _SHARE_WHILE_IMPROVING if incumbent.loss < loss * (1 - 1e-4 * np.sign(loss)) else _SHARE_AFTER
 
     @cached_property
-    def _has_options(self) -> Array:
-        options = self._pieces.option[self._root.pieces]
-        return (self._root.per_slot(np.minimum, options) < self._root.per_slot(np.maximum, options))[0]
+    def _exchanges(self) -> Exchanges:
+        return Exchanges(
+            self._relaxation, points_of(self._pieces, self._options, np.zeros((len(self._options.pieces), 1)))
+        )
 
-    def _exchange(self, start: Array) -> None:
-        exchanges, incumbent, has_ranges = self._exchanges, self._incumbent, self._pieces.end_count == 2
-        if self._due == _FIRST_WORK:
-            exchanges.start_from(start)
-        # A design on the pieces' ends is no match for a polished one until it is polished too.
-        found = exchanges.run(self._share * self._work, np.inf if has_ranges else incumbent.cutoff, self._clock)
-        for design in found[: 1 if has_ranges else _MOST_CHECKS]:
-            if has_ranges:
-                self._descend_from(design)
-            elif incumbent.offer_options(design):
+    def _exchange(self, start: tuple[Array, Array] | None) -> None:
+        if start:
+            self._exchanges.start_from(*start, share=0.5)
+        for option, _ in self._exchanges.run(self._share * self._work, self._incumbent.cutoff, self._clock)[
+            :_MOST_CHECKS
+        ]:
+            if self._incumbent.offer_options(option):
                 break
 
-    def _descend_from(self, design: Array) -> None:
-        q = self._pieces.q[:, design]
-        self._incumbent.descend(self._pieces.option[design], np.sqrt(np.maximum(q[0], 0.1 * q[1]) * q[1]), self._clock)
+    def _exchange_with_ranges(self, option: Array, q: Array) -> None:
+        exchanges = Exchanges(self._relaxation, self._around(q))
+        exchanges.start_from(option, q, share=1.0)
+        for design in exchanges.run(self._share * self._work, self._incumbent.cutoff, self._clock)[:1]:
+            self._incumbent.descend(*design, self._clock)
+
+    def _around(self, q: Array) -> Points:
+        log_q = np.log(np.maximum(self._options.from_slots(q[None]), 1e-300))
+        return points_of(self._pieces, self._options, log_q[:, None] * _POWERS)

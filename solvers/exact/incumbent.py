@@ -33,6 +33,7 @@ class Incumbent:
         self._random = np.random.default_rng(0)
         self._refused: set[bytes] = set()
         self.design: Design | None = None
+        self.point: tuple[Array, Array] | None = None  # with ranges: each unit's option and `q` in the last one found
         self.loss = math.inf
 
     @property
@@ -110,7 +111,9 @@ class Incumbent:
 
     def _try_discrete(self, options: Array) -> None:
         pieces, relaxation = self._pieces, self._relaxation
-        rows = relaxation.rows_at(pieces.floor[:, options], np.array([pieces.fails[0, options], pieces.works[0, options]]))
+        rows = relaxation.rows_at(
+            pieces.floor[:, options], np.array([pieces.fails[0, options], pieces.works[0, options]])
+        )
         caps = relaxation.caps(self.cutoff)
         hopeful = np.flatnonzero((rows <= caps[:, None]).all(axis=0))
         _, distinct = np.unique(rows[0, hopeful], return_index=True)
@@ -140,19 +143,18 @@ class Incumbent:
 
     def descend(self, options: Array, q: Array, clock: Clock) -> None:
         """A local solve over the ranges, from one option and one `q` for each unit."""
-        self._descend(self._batch_of(options[:, None], q[:, None]), clock)
-
-    def descend_from_best(self, clock: Clock) -> None:
-        if self.design:
-            self._descend(evaluator_of(self._system).batch_of([self.design]), clock)
-
-    def _descend(self, start: Batch, clock: Clock) -> None:
-        point, binds = descend(self._system, start, _DESCENT_STEPS, clock)
-        self._offer_projected(point, np.ones(point.q.shape), binds[:, None])
+        point, binds = descend(self._system, self._batch_of(options[:, None], q[:, None]), _DESCENT_STEPS, clock)
+        self.polish(options[:, None], point.q, np.ones(point.q.shape), binds[:, None])
 
     def polish(self, options: Array, q: Array, freedom: Array, binds: Array) -> None:
         """Move trials [unit, trial] onto the constraints that `binds` marks and inside the rest, and offer the best."""
-        self._offer_projected(self._batch_of(options, q), freedom, binds)
+        moved, loss = project(self._system, self._batch_of(options, q), freedom, binds, steps=5 if self.design else 10)
+        for index in np.argsort(loss)[:_MOST_CHECKS]:
+            if not loss[index] < self.loss - 0.01 * (self.loss - self.cutoff if self.design else 0.0):
+                return
+            if self.offer(evaluator_of(self._system).design_at(moved, int(index))):
+                self.point = options[:, index], moved.q[:, index]
+                return
 
     def _batch_of(self, options: Array, q: Array) -> Batch:
         pieces, evaluator, options = self._pieces, evaluator_of(self._system), self._unmerged(options)
@@ -163,11 +165,3 @@ class Incumbent:
             if one.unit.parts
         }
         return Batch(q, pieces.copies[options], pieces.law[options], counts)
-
-    def _offer_projected(self, batch: Batch, freedom: Array, binds: Array) -> None:
-        moved, loss = project(self._system, batch, freedom, binds, steps=5 if self.design else 10)
-        for index in np.argsort(loss)[:_MOST_CHECKS]:
-            if not loss[index] < self.loss - 0.01 * (self.loss - self.cutoff if self.design else 0.0):
-                return
-            if self.offer(evaluator_of(self._system).design_at(moved, int(index))):
-                return

@@ -7,7 +7,7 @@ Nothing here has to be right for a bound to hold:
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,7 +22,10 @@ _DIVERGED = 1e8
 _ACCURACY = 0.03
 _LONGEST_LOG_STEP = 3.0
 _BOLD_STEPS = 20
-_FEW_FEATURES, _MOST_FEATURES = 12, 1000
+_FEW_FEATURES, _MOST_FEATURES = 12, 200
+# Where there are no modules and this many points, a slot holds only a few at a time.
+_HELD, _MANY_IN_A_SLOT, _MANY_IN_ALL = 6, 40, 8000
+_NEWCOMERS_WEIGHT = 0.1
 _NEGLECTED = 0.3  # the most curvature that is left out, in all, as a share of the barrier's
 
 
@@ -63,7 +66,7 @@ def minimise(relaxation: Relaxation, hulls: Hulls, is_final_cap: Array, clock: C
     """`is_final_cap` marks the boxes whose objective is capped at the real cutoff, which may stop once shown empty."""
     boxes, units = hulls.points.sizes.shape
     best = Solution(
-        np.empty(len(hulls.points.pieces)),
+        np.zeros(len(hulls.points.pieces)),
         np.zeros((2, units, boxes)),
         np.zeros(hulls.caps.shape),
         hulls.scale.copy(),
@@ -91,12 +94,24 @@ def minimise(relaxation: Relaxation, hulls: Hulls, is_final_cap: Array, clock: C
     return best
 
 
+def _thinned(hulls: Hulls) -> Hulls:
+    """A few points from each slot, evenly spread."""
+    points = hulls.points
+    held = Boxes(np.empty(0), np.minimum(points.sizes, _HELD), points.ids, points.bound)
+    rank = np.arange(held.sizes.sum()) - held.from_slots(held.starts.reshape(held.sizes.shape))
+    stride = held.from_slots((points.sizes - 1) / np.maximum(held.sizes - 1, 1))
+    places = held.from_slots(points.starts.reshape(held.sizes.shape)) + np.rint(rank * stride).astype(int)
+    return replace(hulls, points=replace(held, pieces=points.pieces[places]), columns=hulls.columns[:, places])
+
+
 class _State:
     tangent: Tangent
 
     def __init__(self, relaxation: Relaxation, hulls: Hulls) -> None:
-        self.relaxation, self.hulls = relaxation, hulls
-        rows = hulls.caps.shape[1]
+        is_crowded = len(hulls.points.pieces) > _MANY_IN_ALL + _MANY_IN_A_SLOT * hulls.points.sizes.size
+        self.whole = hulls if is_crowded and not relaxation.modules.features else None
+        self.relaxation, self.hulls = relaxation, _thinned(hulls) if self.whole else hulls
+        hulls, rows = self.hulls, hulls.caps.shape[1]
         # With many units the duality gap is a small share of the objective.
         self.fineness = min(1.0, 10 / hulls.points.sizes.shape[1]) ** 2
         self.weights = hulls.points.from_slots(1 / hulls.points.sizes)
@@ -130,6 +145,7 @@ class _State:
 
     def keep(self, chosen: Array) -> None:
         self.hulls, places = self.hulls.take(chosen)
+        self.whole = self.whole and self.whole.take(chosen)[0]
         self.weights, self.reduced = self.weights[places], self.reduced[places]
         self.duals, self.slacks = self.duals[chosen], self.slacks[chosen]
 
@@ -151,8 +167,15 @@ class _State:
         on_features = (self.duals[:, None] @ self.gradients)[:, 0]
         prices = relaxation.prices(on_features, self.duals * self.on_terms, points.sizes.shape[1])
         costs = np.einsum("cp,cp->p", points.from_slots(prices), hulls.columns)
-        self.costs = costs - points.from_slots(points.per_slot(np.minimum, costs))
+        least = points.per_slot(np.minimum, costs)
+        self.costs = costs - points.from_slots(least)
         waste = points.per_slot(np.add, self.costs * self.weights).sum(axis=1)
+        if self.whole:
+            every = self.whole.points
+            costs = np.einsum("cp,cp->p", every.from_slots(prices), self.whole.columns)
+            lowest = every.per_slot(np.minimum, costs)
+            self.cheapest, self.saving = every.first_where(costs == every.from_slots(lowest)), least - lowest
+            waste += self.saving.sum(axis=1)
         lower = (self.duals * self.excess).sum(axis=1) - waste
         self.is_empty = (self.duals * linear_excess).sum(axis=1, where=is_on) - waste > 1e-11
         self.objective_size = np.where(relaxation.is_log[0], 1.0, np.abs(level[:, 0]) + 1e-9)
@@ -195,6 +218,20 @@ class _State:
             masks = [points.from_boxes(is_sound)] * 2 + [is_sound[:, None]] * 2
             moved = tuple(map(np.where, masks, moved, old))
         self.weights, self.reduced, self.slacks, self.duals = moved
+        if self.whole:
+            self._bring_in(self.whole)
+
+    def _bring_in(self, whole: Hulls) -> None:
+        """In each slot, a point that is cheaper than all those held takes the place of the lightest."""
+        points = self.hulls.points
+        product = points.per_slot(np.add, self.weights * self.reduced)
+        enters = self.saving > 0.1 * product
+        lightest = points.first_where(self.weights == points.from_slots(points.per_slot(np.minimum, self.weights)))
+        place, new = lightest[enters], self.cheapest[enters]
+        points.pieces[place], self.hulls.columns[:, place] = whole.points.pieces[new], whole.columns[:, new]
+        self.weights[place] = _NEWCOMERS_WEIGHT
+        self.reduced[place] = (product / points.sizes)[enters] / _NEWCOMERS_WEIGHT
+        self.weights /= points.from_slots(points.per_slot(np.add, self.weights))
 
     def _gap(self, weights: Array, reduced: Array, slacks: Array, duals: Array) -> Array:
         return _per_box(self.hulls.points, np.add, weights * reduced) + (slacks * duals).sum(axis=1)

@@ -89,6 +89,17 @@ class Pieces:
     def _probabilities(self, unit: Array, option: Array, r: Array, q: Array) -> tuple[Array, Array]:
         return self._laws.probabilities(r, q, self.copies[option], self.law[option], unit)
 
+    def at(self, option: Array, q: Array) -> tuple[Array, Array]:
+        """In plain doubles: terms [row, point], and the unit's chances [side, point] to fail and to work."""
+        terms, chances = self.floor[:, option], np.array([self.fails[0, option], self.works[0, option]])
+        if len(curves := np.flatnonzero(self.is_continuous[self.unit[option]])):
+            option, q, unit = option[curves], q[curves], self.unit[option[curves]]
+            works, fails = self._probabilities(unit, option, 1 - q, q)
+            y, s = _logs(works, fails)
+            uses = self.uses.at(option, q) * self._items[unit]
+            terms[:, curves], chances[:, curves] = self._by_row(unit, np.vstack([y, -y, -s, uses])), (fails, works)
+        return terms, chances
+
     def split(self, parents: Array) -> None:
         """Give these pieces their children, evenly in `log q`."""
         parents = np.unique(parents[self.child[parents] < 0])

@@ -16,6 +16,8 @@ from relmodels.solvers.exact.merging import Merge
 from relmodels.solvers.exact.pieces import CHILDREN, Pieces
 from relmodels.solvers.exact.states import Stage
 
+Claims = tuple[Array, Array, Array]  # the prices of the rows, the options, and their terms as [row, option]
+
 
 class Record:
     """Keeps nothing. The search tells it of every change to a box."""
@@ -49,8 +51,10 @@ class Record:
     def order(self, boxes: Boxes, keep: Array) -> None:
         """Pieces go that would put symmetric units out of order."""
 
-    def table(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array) -> None:
-        """The box is closed by `dynamic_program.py`."""
+    def table(
+        self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, claims: Claims | None = None
+    ) -> None:
+        """The box is closed by `dynamic_program.py`, on its own pieces or on what is claimed of their options."""
 
 
 class ProofRecord(Record):
@@ -92,8 +96,10 @@ class ProofRecord(Record):
         """Steps under a box that the final cutoff closes earlier are left out."""
         return [step for steps_of, *event in self._events for step in steps_of(open_boxes, cutoff, *event)]
 
-    def table(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array) -> None:
-        self._events.append((_table, box, stages, multipliers))
+    def table(
+        self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, claims: Claims | None = None
+    ) -> None:
+        self._events.append((_table, box, stages, multipliers, claims))
 
     def proof(
         self, system: System, pieces: Pieces, merges: list[Merge], symmetric: list[list[int]], cutoff: float
@@ -195,11 +201,20 @@ def _point(logs: Array) -> list[float | None]:
 
 
 def _table(
-    open_boxes: set[int], cutoff: float, box: int, stages: list[tuple[int, Stage]], multipliers: Array
+    open_boxes: set[int],
+    cutoff: float,
+    box: int,
+    stages: list[tuple[int, Stage]],
+    multipliers: Array,
+    claims: Claims | None,
 ) -> Iterator[dict[str, Any]]:
     if box in open_boxes:
         open_boxes.remove(box)
-        yield {"box": box, "table": _stages(stages), "multipliers": multipliers.tolist()}
+        step = {"box": box, "table": _stages(stages), "multipliers": multipliers.tolist()}
+        if claims:
+            prices, options, terms = claims
+            step |= {"prices": prices.tolist(), "options": options.tolist(), "terms": terms.T.tolist()}
+        yield step
 
 
 def _stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:

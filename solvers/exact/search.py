@@ -27,6 +27,7 @@ from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.rows import rows_of
+from relmodels.solvers.exact.surrogate import Surrogate
 from relmodels.solvers.exact.symmetry import in_order, symmetric_units
 from relmodels.solvers.exact.upper_targets import UpperTargets
 from relmodels.solvers.method import Settings
@@ -40,7 +41,9 @@ _PIECES_IN_PLAY = 3_000_000
 _NODES_BEFORE_PRICING = 10_000
 _NODES_IF_PINNED = 100
 _NODES_BEFORE_NEAR_TIES = 100  # most searches end sooner, and never need them
+_MANY_RANGES = 40
 _MOST_PIECES = 2_000_000
+_MOST_PIECES_SPLIT_BLINDLY = 5_000
 _MOST_ABANDONED = 200
 
 
@@ -133,8 +136,7 @@ class Search:
         if start:
             self.incumbent.offer(start)
         with np.errstate(all="ignore"):
-            root = self._prepared_root()
-            self._improvement = Improvement(self.relaxation, self.pieces, root, self.incumbent, self._settings.clock)
+            root = self._prepared(self._first_look(self._tighten(self._open)))
             if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_pricing()):
                 self._regions = [self._tighten(root)]
             while self._regions and not self._must_stop():
@@ -187,9 +189,26 @@ class Search:
             halves = self._tighten(self._divider.branch(region, is_forked.astype(float), goes_left)[0])
             self._regions += [halves.take(np.array([index])) for index in range(len(halves))]
 
-    def _prepared_root(self) -> Boxes:
-        root = self._tighten(self._open)
+    def _first_look(self, root: Boxes) -> Boxes:
+        """With many ranges, a good design comes first, and in a series one table may then close the root."""
+        if not len(root):
+            return root
+        parts = self.relaxation, self.pieces, root, self.incumbent, self._settings.clock
+        self._improvement = Improvement(*parts)
+        if self.pieces.is_continuous.sum() >= _MANY_RANGES:
+            self._open = root
+            self._note_bound()
+            self._improvement.begin()
+            self._report()
+            if not len(self.relaxation.modules) and Surrogate(*parts).close(self._divider, self.record):
+                self.nodes += 1
+                return root.take(np.arange(0))
+        return root
+
+    def _prepared(self, root: Boxes) -> Boxes:
         for _ in range(2 if self.pieces.end_count == 2 else 0):
+            if len(root.pieces) > _MOST_PIECES_SPLIT_BLINDLY:
+                break
             root = self._tighten(self._divider.split(root, self.pieces.can_split[root.pieces])[0])
         return root
 
@@ -263,17 +282,19 @@ class Search:
         children = self._divider.follow(plan, boxes, keep)[0]
         return [self._tighten(children) if self._lagrangian else children]
 
+    def _caps(self) -> Array:
+        return self.relaxation.caps(self.incumbent.cutoff)
+
     def _closed_by_table(self, boxes: Boxes, keep: Array, multipliers: Array) -> Array:
         """After a table fails, the tree does a few times as much work again before the next is tried."""
         is_closed = np.zeros(len(boxes), dtype=bool)
         if self.nodes >= self._next_table:
             left, source = boxes.repeated(keep)
             for place, index in enumerate(np.unique(boxes.from_boxes(np.arange(len(boxes)))[source])):
-                if multipliers[index, 0] > 0 and (np.abs(self.pieces.floor[:, left.pieces]) < LARGEST_TERM).all():
-                    table = DynamicProgram(
-                        self.relaxation, self.pieces, left.take(np.array([place])), multipliers[index]
-                    )
-                    if (stages := table.close(self.incumbent, self._settings.clock)) is None:
+                floor = self.pieces.floor[:, (box := left.take(np.array([place]))).pieces]
+                if multipliers[index, 0] > 0 and (np.abs(floor) < LARGEST_TERM).all():
+                    table = DynamicProgram(box, floor, multipliers[index])
+                    if (stages := table.close(self._caps, self.incumbent.offer_options, self._settings.clock)) is None:
                         self._next_table = 4 * self.nodes + 500
                         break
                     self.record.table(int(boxes.ids[index]), stages, table.multipliers)

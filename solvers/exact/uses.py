@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 
 from relmodels.base.numbers import Array, complement
+from relmodels.formulas.arrays import on_arrays
 from relmodels.formulas.intervals import Interval, RangeIntervals, outward, point, reliability_intervals
 from relmodels.formulas.precise import FINEST_BITS, Precise, is_narrow, precisely, rational, sign_of, to_float
 from relmodels.formulas.tree import Formula, fold
@@ -114,6 +115,22 @@ class Uses:
             found.drop[group.column, mine] = np.maximum(jet.bend.high.max(axis=0), 0.0) * width[mine] ** 2 / 8
             found.least_end[group.column, mine] = np.where(rises, 0, np.where(falls, 1, NO_END))
         return found
+
+    def at(self, option: Array, q: Array) -> Array:
+        """In plain doubles, as [resource, point], where each option is that of a range."""
+        uses, unit = self._steady[:, option], self._unit[option]
+        for group in self._groups:
+            if group.formula.reads_reliability and len(mine := np.flatnonzero(group.place[unit] >= 0)):
+                place = group.place[unit[mine]]
+                values = {key: column.low[place] for key, column in group.constants.items()}
+                values |= {
+                    "n": self._copies[option[mine]],
+                    "q": q[mine],
+                    "r": 1 - q[mine],
+                    "log(r)": np.log1p(-q[mine]),
+                }
+                uses[group.column, mine] = on_arrays(group.formula, values)
+        return uses
 
     def precisely(self, column: int, option: int, r: fmpq | None) -> Precise:
         """At flint's working precision. `r` takes the place of the option's own."""

@@ -1,0 +1,74 @@
+"""True values at chosen points of the ranges. They guide the search, and no bound rests on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relmodels.base.numbers import Array
+from relmodels.solvers.exact.boxes import Boxes
+from relmodels.solvers.exact.pieces import Pieces
+
+_LEAST_Q = 1e-12  # for a range that reaches zero, as a share of its other end
+_HUGE = 1e150
+
+
+@dataclass(frozen=True)
+class Points:
+    """One box whose pieces are points, numbered from 0. It can be relaxed as `Pieces` can."""
+
+    box: Boxes
+    option: Array
+    q: Array
+    terms: Array  # [row, point]
+    chances: Array  # [side, point]
+    end_count = 1
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.vstack([np.log(self.chances), self.terms])[:, None]
+
+    def nearest(self, option: Array, q: Array) -> Array:
+        """For each unit, its point of that option that is nearest to `q`."""
+        box = self.box
+        apart = np.abs(np.log((self.q + 1e-300) / box.from_slots(q[None] + 1e-300)))
+        apart += 1e6 * (self.option != box.from_slots(option[None]))
+        return box.first_where(apart == box.from_slots(box.per_slot(np.minimum, apart)))[0]
+
+
+def options_in(pieces: Pieces, box: Boxes) -> Boxes:
+    """A box with each stretch in place of the option that it was cut from."""
+    option = pieces.option[box.pieces]
+    return Boxes(option, box.sizes, box.ids, box.bound).repeated(np.append(True, option[1:] != option[:-1]))[0]
+
+
+def log_range(pieces: Pieces, option: Array) -> tuple[Array, Array]:
+    low, high = pieces.q[:, option]
+    return np.log(np.where(low > 0, low, _LEAST_Q * high + 1e-300)), np.log(high + 1e-300)
+
+
+def points_of(pieces: Pieces, options: Boxes, log_q: Array) -> Points:
+    """`log_q` is [option, point]. A discrete option gets one point, whatever it says."""
+    is_range = pieces.is_continuous[pieces.unit[options.pieces]]
+    is_kept = is_range[:, None] | (np.arange(log_q.shape[1]) == 0)
+    box = options.repeated(is_kept.sum(axis=1))[0]
+    q = np.clip(np.exp(log_q[is_kept]), *pieces.q[:, box.pieces])
+    terms, chances = pieces.at(box.pieces, q)
+    numbered = Boxes(np.arange(len(q)), box.sizes, box.ids, box.bound)
+    return Points(numbered, box.pieces, q, np.nan_to_num(np.clip(terms, -_HUGE, _HUGE), nan=_HUGE), chances)
+
+
+def cheapest_points(pieces: Pieces, options: Boxes, prices: Array, zooms: int) -> Points:
+    """For each option, where its rows' terms cost least. Each zoom narrows the search fourfold."""
+    low, high = least, most = log_range(pieces, options.pieces)
+    each = np.arange(len(low))
+    for zoom in range(zooms):
+        log_q = np.linspace(low, high, count := 9 if zoom else 25, axis=1)
+        option = np.repeat(options.pieces, count)
+        terms = pieces.at(option, np.clip(np.exp(log_q.ravel()), *pieces.q[:, option]))[0]
+        costs = np.fmin(prices[prices > 0] @ terms[prices > 0], np.inf).reshape(log_q.shape)
+        best, step = log_q[each, costs.argmin(axis=1)], (high - low) / (count - 1)
+        low, high = np.maximum(best - step, least), np.minimum(best + step, most)
+    return points_of(pieces, options, best[:, None])
