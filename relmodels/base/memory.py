@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 MEGABYTE = 2**20
 _MOST_ARENAS = -8  # M_ARENA_MAX
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes millions of objects and no cycles, which the collector would walk again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def resident_bytes(process: int | None = None) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,8 @@ def at_least(k: int, kinds: list[tuple[Precise, int]]) -> tuple[arb, arb]:
 
 def _fewer_than(k: int, kinds: list[tuple[Precise, int]]) -> arb:
     """The probability that fewer than k of some independent events happen."""
+    if k == 1:
+        return math.prod((arb(1 - p) ** count for p, count in kinds), start=arb(1))
     exactly = arb_poly([1])
     for p, count in kinds:
         happens, does_not, ways, terms = arb(p), arb(1 - p), arb(1), []

@@ -9,6 +9,7 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from relmodels.base.errors import InputError
+from relmodels.base.memory import collector_paused
 from relmodels.base.numbers import show
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.precise import PreciseDesign
@@ -50,7 +51,8 @@ def verify(system: System, content: dict[str, Any]) -> Verification:
     if content.get("claim") not in ("optimal", "infeasible") or content.get("kind") not in ("allocation", "assignment"):
         raise InputError("malformed proof: its claim or its kind is missing or unknown; write it again")
     try:
-        return _verify(system, content)
+        with collector_paused():
+            return _verify(system, content)
     except ProofFailure as failure:
         return Verification(False, str(failure), content["claim"])
 

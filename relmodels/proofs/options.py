@@ -135,7 +135,8 @@ def _check_mixes(
     for size in range(unit.max_copies + 1):
         needed += [marks(uses, at_most[-1:], size) for uses, at_most in mixes if size >= unit.min_copies]
         if size < unit.max_copies:
-            larger = dict.fromkeys(grown(mix, part) for mix in mixes for part in range(len(unit.parts)))
+            every = (grown(mix, part) for mix in mixes for part in range(len(unit.parts)))
+            larger = {str(mix): mix for mix in every}.values()  # rationals are slow to hash
             mixes = [
                 mix for mix in larger if not any(arb(use) > limit for use, limit in zip(mix[0], most, strict=True))
             ]
@@ -146,17 +147,19 @@ def _check_mixes(
                 mixes = [
                     mix for mix, beaten_by in zip(mixes, count_at_most(ranks, ranks), strict=True) if beaten_by == 1
                 ]
-    if missing := list(set(needed) - set(offered)):
-        ranks = _ranks(offered + missing)
+    if needed:
+        ranks = _ranks(offered + needed)
         if not count_at_most(ranks[: len(offered)], ranks[len(offered) :]).all():
             raise ProofFailure(f"mixes.{unit.name}: a mix that fits the limits is left out, and none listed is as good")
 
 
 def _ranks(rows: list[tuple[Any, ...]]) -> Any:
     """Whole numbers that compare, column by column, as the rationals do."""
-    columns = list(zip(*rows, strict=True))
-    orders = [{value: rank for rank, value in enumerate(sorted(set(column)))} for column in columns]
-    return np.array([[order[value] for value in column] for order, column in zip(orders, columns, strict=True)]).T
+    ranks = np.empty((len(rows), len(rows[0])), dtype=int)
+    for place, column in enumerate(zip(*rows, strict=True)):
+        order = sorted(range(len(rows)), key=column.__getitem__)
+        ranks[order, place] = np.cumsum([0, *(column[a] < column[b] for a, b in itertools.pairwise(order))])
+    return ranks
 
 
 def count_at_most(offered: Any, wanted: Any) -> Any:

@@ -73,7 +73,15 @@ class _States:
 
 
 def check_dropped(kept: Array, dropped: Array, unit: int) -> None:
-    if not count_at_most(kept * (1 - 0.99 * TIE), dropped).all():
+    kept = kept * (1 - 0.99 * TIE)
+    if len(kept) and len(kept) * len(dropped) > 100_000:
+        # Most are beaten by one that is equal but for the first column, and that one is quick to find.
+        with np.errstate(over="ignore"):
+            keys = [states[:, 1:].astype(np.float32) @ np.pi ** np.arange(kept.shape[1] - 1) for states in (kept, dropped)]
+        order = np.lexsort((kept[:, 0], keys[0]))
+        likely = order[np.minimum(np.searchsorted(keys[0][order], keys[1]), len(kept) - 1)]
+        dropped = dropped[~(kept[likely] <= dropped).all(axis=1)]
+    if not count_at_most(kept, dropped).all():
         raise ProofFailure(f"the stage of unit {unit} drops a state that no kept one is as good as")
 
 
