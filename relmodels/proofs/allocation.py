@@ -13,15 +13,15 @@ from relmodels.formulas.precise import rational
 from relmodels.problem.system import System
 from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
-from relmodels.proofs.claims import claimed
 from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
 from relmodels.proofs.folds import folded
 from relmodels.proofs.lagrangian import LagrangianBound
 from relmodels.proofs.options import options_of
 from relmodels.proofs.pieces import MergedPiece, Piece
 from relmodels.proofs.rows import rows_of, upper_targets_of
-from relmodels.proofs.stages import check_table, merged
+from relmodels.proofs.stages import merged
 from relmodels.proofs.structure import Structure
+from relmodels.proofs.tables import close_by_table, listed
 from relmodels.proofs.uses import Use
 from relmodels.units.resolved import Decision
 
@@ -109,10 +109,11 @@ class _Replay:
             self.boxes[number] = self._numbering.split(box, step), lagrangian
         elif "studies" in step:
             self.boxes[number] = box, LagrangianBound(self.rows, box, step, self._numbering)
+        elif "boxes" in step:
+            children = listed(self.rows, box, lagrangian, step, self.boxes)
+            self.boxes |= {child: (part, lagrangian) for child, part in children.items()}
         elif "table" in step:
-            stages, multipliers = (expect(step.get(key), list, key) for key in ("table", "multipliers"))
-            rows, slots = claimed(self.rows, self._root, box, step) if "prices" in step else (self.rows, box)
-            check_table(rows, slots, stages, multipliers)
+            close_by_table(self.rows, self._root, box, step)
         elif "discard" not in step:
             raise InputError("malformed proof: a step is of no known kind", "steps")
         else:

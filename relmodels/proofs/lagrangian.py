@@ -10,10 +10,10 @@ from typing import Any
 from flint import arb
 
 from relmodels.base.errors import InputError
-from relmodels.formulas.balls import INF, ZERO
+from relmodels.formulas.balls import INF, ZERO, below
 from relmodels.proofs.bounds import Plane, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
-from relmodels.proofs.failure import ProofFailure, expect, indices
+from relmodels.proofs.failure import ProofFailure, WeakBound, expect, indices
 from relmodels.proofs.pieces import AnyPiece
 from relmodels.proofs.rows import Row
 from relmodels.proofs.sums import Module
@@ -26,6 +26,7 @@ class _Group:
     units: list[int]
     rows: list[Row]  # with this group's modules alone, on its units' places in it, and with caps of zero
     cells: list[tuple[arb, list[dict[int, Any]]]] = field(default_factory=list)  # bound; by unit and option, a range
+    planes: list[tuple[Box, Any]] = field(default_factory=list)  # each cell's own pieces, and its point
     outside: arb = field(default_factory=lambda: INF)
     _met: dict[tuple[Any, ...], int] = field(default_factory=dict)
 
@@ -36,6 +37,18 @@ class _Group:
                 low, high = own.get(piece.rank, piece.q)
                 own[piece.rank] = min(low, piece.q[0]), max(high, piece.q[1])
         self.cells.append((bound, ranges))
+
+    def choices(self, prices: list[arb]) -> dict[tuple[int, ...], list[arb]]:
+        found: dict[tuple[int, ...], list[arb]] = {}
+        for box, point in self.planes:
+            ranks = tuple(rank for slot in box for rank in {piece.rank for piece in slot.values()})
+            if len(ranks) > len(box):
+                raise ProofFailure("a cell has more than one option of a unit")
+            terms = [Plane(self.rows, box, prices, point).least]
+            for row in range(1, len(prices)):
+                terms.append(below(sum(min(piece.terms[row][2] for piece in slot.values()) for slot in box)))
+            found[ranks] = list(map(min, terms, found.get(ranks, terms)))
+        return dict(sorted(found.items()))
 
     def met_by(self, place: int, piece: AnyPiece) -> int:
         """A bit for each cell that has a point in common with the piece."""
@@ -99,7 +112,19 @@ class LagrangianBound:
         if "cell" not in step:
             return left
         group.add_cell(plane.least, left)
+        group.planes.append((left, step.get("point")))
         return None
+
+    def choices(self, prices: list[arb]) -> list[tuple[list[int], dict[tuple[int, ...], list[arb]]]]:
+        """Each group's units and its cells' options, in rising order, where no better design is outside the cells.
+
+        Each choice of options has a bound on its sum under these prices, and then its floor in every other row.
+        """
+        least = [group.least(1 if group.cells else 0) for group in self._groups]
+        total = sum(least) - self._cap
+        if not all(total + group.outside - own > 0 for group, own in zip(self._groups, least, strict=True)):
+            raise WeakBound("a better design may lie outside the cells")
+        return [(group.units, group.choices(prices)) for group in self._groups]
 
     def test(self, box: Box) -> Test:
         total = -self._cap

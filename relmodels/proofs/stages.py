@@ -77,7 +77,9 @@ def check_dropped(kept: Array, dropped: Array, unit: int) -> None:
     if len(kept) and len(kept) * len(dropped) > 100_000:
         # Most are beaten by one that is equal but for the first column, and that one is quick to find.
         with np.errstate(over="ignore"):
-            keys = [states[:, 1:].astype(np.float32) @ np.pi ** np.arange(kept.shape[1] - 1) for states in (kept, dropped)]
+            keys = [
+                states[:, 1:].astype(np.float32) @ np.pi ** np.arange(kept.shape[1] - 1) for states in (kept, dropped)
+            ]
         order = np.lexsort((kept[:, 0], keys[0]))
         likely = order[np.minimum(np.searchsorted(keys[0][order], keys[1]), len(kept) - 1)]
         dropped = dropped[~(kept[likely] <= dropped).all(axis=1)]
@@ -145,7 +147,32 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
 
 
 def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: list[Any]) -> None:
-    """No state survives. One is ruled out if, under some multipliers, the rest at their cheapest pass the caps."""
+    """No state survives."""
+    states, is_ruled_out = _table(rows, slots, multipliers)
+    for stage in stages:
+        states.keep(states.extend(stage)[1], is_ruled_out)
+    if not is_ruled_out(states.terms).all():
+        raise ProofFailure("the table ends with a state that may beat the bound")
+
+
+def final_states(rows: list[Row], slots: Slots, stages: list[Any], multipliers: list[Any]) -> list[dict[int, int]]:
+    """Of a table in which no state stands for another: each unit's piece, by its place in the slot."""
+    states, is_ruled_out = _table(rows, slots, multipliers)
+    chosen = np.zeros((0, 1), dtype=int)
+    for stage in stages:
+        pieces, kept = states.extend(stage)
+        if not is_ruled_out(np.delete(states.terms, kept, axis=1)).all():
+            raise ProofFailure(f"the stage of group {stage[0]} drops a state that may beat the bound")
+        states.terms, chosen = states.terms[:, kept], np.vstack([chosen[:, kept // len(pieces)], kept % len(pieces)])
+    if chosen.shape[1] and len(stages) < len(slots):
+        raise ProofFailure("the table leaves out a group")
+    return [dict(zip(states.units, state, strict=True)) for state in chosen.T.tolist()]
+
+
+def _table(rows: list[Row], slots: Slots, multipliers: list[Any]) -> tuple[_States, Callable[[Array], Array]]:
+    """A state is ruled out if, under some multipliers, the rest at their cheapest pass the caps."""
+    if not all(slots):
+        raise ProofFailure("a table needs a piece for each unit")
     vectors = [[real(x, "multipliers") for x in entries(vector, len(rows), "multipliers")] for vector in multipliers]
     if any(x < 0 for vector in vectors for x in vector):
         raise ProofFailure("a multiplier is negative")
@@ -167,7 +194,4 @@ def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: l
             sums = (np.minimum(prices @ part + rest, 1e308) * trust - underflow for part in parts)
             return np.concatenate([(total > most).any(axis=0) for total in sums])
 
-    for stage in stages:
-        states.keep(states.extend(stage)[1], is_ruled_out)
-    if not is_ruled_out(states.terms).all():
-        raise ProofFailure("the table ends with a state that may beat the bound")
+    return states, is_ruled_out

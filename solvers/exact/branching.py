@@ -87,6 +87,13 @@ class Plan:
         self.score[refines & (self.score < np.minimum(error, 0.3 * need[:, None]) + 0.02 * need[:, None])] = 0
         self._make_progress(refines[:, 0], need)
 
+    def only_branch(self, chosen: Array, score: Array, goes_left: Array) -> None:
+        """In place of what was planned for the chosen boxes."""
+        by_piece = self._boxes.from_boxes(chosen)
+        self.split &= ~by_piece
+        self.score = np.where(chosen[:, None], score, self.score)
+        self.goes_left = np.where(by_piece, goes_left, self.goes_left)
+
     def _offer(self, score: Array, goes_left: Array) -> None:
         boxes = self._boxes
         left = boxes.per_slot(np.add, goes_left, dtype=int)

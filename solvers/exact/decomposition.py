@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,81 +11,137 @@ from scipy.optimize import LinearConstraint, linprog, milp
 
 from relmodels.base.numbers import Array
 from relmodels.base.streams import silenced
-from relmodels.solvers.exact.bounding import relax
+from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.boxes import Boxes
+from relmodels.solvers.exact.combinations import Listing, list_choices, steady_rows
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.points import balancing_prices, options_in
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
+from relmodels.solvers.exact.sights import Scouts, Sights, sights_at
 from relmodels.solvers.exact.subproblems import Shape, Subproblems, shapes_of, subproblem
-from relmodels.solvers.method import Settings
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 40
 _SIGHTS_KEPT = 25  # for each group, in each round
-_CLOSE_ENOUGH = 1e-7  # as a share of the objective; the search that follows closes the rest
+_CLOSE_ENOUGH = 1e-4  # as a share of the objective
+_ROUGH = 0.003  # the same, for the search that only measures the gap
+_COLUMNS_FOR_A_DESIGN = 12  # for each group
 # A unit, and the option and `q` at which to part its pieces.
 Fork = tuple[int, int, float]
 
 
+class Decomposition(NamedTuple):
+    bound: LagrangianBound
+    listing: Listing | None
+    fork: Fork | None
+
+
+class _Column(NamedTuple):
+    group: int
+    terms: Array  # each row's, as a share of its scale
+    units: Array
+    options: Array
+    q: Array
+
+
 def decompose(
-    relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, record: Record, settings: Settings
-) -> tuple[LagrangianBound, Fork | None] | None:
-    clock, shapes = settings.clock, shapes_of(relaxation, pieces)
-    solution = relax(relaxation, pieces, root, incumbent.cutoff, clock)
-    caps = relaxation.caps(incumbent.cutoff)
-    size = abs(caps[0]) if np.isfinite(caps[0]) else 1.0 if relaxation.is_log[0] else solution.scale[0, 0]
-    scale = np.where(relaxation.is_log, caps, solution.scale[0])
-    scale[0] = size
-    multipliers = solution.multipliers[0] / np.where(relaxation.is_log, scale, 1.0)
-    if not (multipliers[0] > 0 and np.isfinite(multipliers).all() and (scale > 0).all()):
+    relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, record: Record, clock: Clock
+) -> Decomposition | None:
+    shapes, caps = shapes_of(relaxation, pieces), relaxation.caps(incumbent.cutoff)
+    if not (np.isfinite(caps).all() and caps.all()):
         return None
-    master = _Master(shapes, caps, scale, multipliers / multipliers[0])
-    groups = sum(len(shape.units) for shape in shapes)
-    multipliers, doubt = master.centre, 0.3 * size
-    for _ in range(_MOST_ROUNDS):
+    master, size, groups = _Master(shapes, caps), abs(caps[0]), sum(len(shape.units) for shape in shapes)
+    is_steady = steady_rows(pieces, root) & (options_in(pieces, root).sizes > 1).any()
+
+    def solved(margin: float, tolerance: float, records: list[Record], parts_options: bool) -> list[Subproblems]:
+        centre, first = master.centre, np.cumsum([len(shape.units) for shape in shapes])
         subproblems = [
-            subproblem(shape, pieces, root, multipliers, 0.0, 0.1 * doubt / groups, Record(), clock) for shape in shapes
+            subproblem(shape, pieces, root, centre, best, margin, tolerance / groups, parts_options, own, clock)
+            for shape, best, own in zip(shapes, np.split(master.cheapest(centre), first), records, strict=False)
         ]
-        master.add(multipliers, subproblems)
-        if clock.expired or (step := master.step()) is None:
+        master.add(centre, [one.sights for one in subproblems])
+        return subproblems
+
+    if _is_balanced(master, relaxation, pieces, root, incumbent, clock):
+        needed, reached = relaxation.caps(incumbent.cutoff)[0], relaxation.caps(incumbent.loss)[0]
+        margin, tolerance = 0.0, 0.7 * (max(master.estimate, reached) - needed)
+    else:
+        if not _scout(master, shapes, pieces, root, incumbent, clock):
             return None
-        multipliers, hoped = step
-        master.offer_designs(incumbent, len(pieces.options))
-        doubt, gap = min(doubt, max(hoped - master.bound, 0.0)), relaxation.caps(incumbent.cutoff)[0] - master.bound
-        settings.progress(f"pricing {groups} modules: bound {relaxation.loss_of(np.array(master.bound)):.9g}")
-        if hoped - master.bound <= max(_CLOSE_ENOUGH * abs(hoped), 0.05 * min(gap, 0.1 * abs(hoped))):
-            break
-    margin = min(max(gap, 0.0), 0.1 * size) + 1e-7 * size
-    records = [type(record)() for _ in shapes]
-    subproblems = [
-        subproblem(shape, pieces, root, master.centre, margin, 0.1 * margin / groups, own, clock)
-        for shape, own in zip(shapes, records, strict=True)
-    ]
-    master.add(centre := master.centre, subproblems)
-    master.offer_designs(incumbent, len(pieces.options))
+        master.offer_designs(incumbent, len(pieces.options), clock)
+        solved(0.0, _ROUGH * size, [Record()] * len(shapes), parts_options=False)
+        gap = np.clip(relaxation.caps(incumbent.cutoff)[0] - master.estimate, 1e-3 * size, 0.1 * size)
+        margin, tolerance = 1.6 * gap, 0.5 * gap
+    centre, records = master.centre, [type(record)() for _ in shapes]
+    found = list(zip(shapes, solved(margin, tolerance, records, bool(is_steady.any())), strict=True))
     record.lagrangian(
         int(root.ids[0]), centre, [(shape.units, own) for shape, own in zip(shapes, records, strict=True)]
     )
-    return LagrangianBound(relaxation, pieces, centre, list(zip(shapes, subproblems, strict=True))), master.fork()
+    listing = (
+        list_choices(pieces, found, centre, is_steady, relaxation.caps(incumbent.cutoff), clock)
+        if is_steady.any()
+        else None
+    )
+    if not (listing or clock.expired) and master.step():
+        master.offer_designs(incumbent, len(pieces.options), clock)
+    return Decomposition(LagrangianBound(relaxation, pieces, centre, found), listing, master.fork())
+
+
+def _is_balanced(
+    master: _Master, relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, clock: Clock
+) -> bool:
+    """Where only ranges are open, the prices at a local optimum leave no gap, if any do."""
+    option = options_in(pieces, root).pieces
+    if not incumbent.point or len(option) > root.sizes.size:
+        return False
+    q = incumbent.descend(option, incumbent.point[1], clock)
+    low, high = pieces.q[:, root.pieces]
+    is_inside = root.per_slot(np.logical_or, (low <= root.from_slots(q[None])) & (root.from_slots(q[None]) <= high))
+    if not is_inside.all() or (prices := balancing_prices(relaxation, pieces, option, q)) is None:
+        return False
+    master.centre = prices
+    own = [
+        sights_at(
+            pieces, one.relaxation(prices), one.row_of, np.arange(len(one.units)), option[one.units.T], q[one.units.T]
+        )
+        for one in master.shapes
+    ]
+    master.add(prices, own)
+    return True
+
+
+def _scout(
+    master: _Master, shapes: list[Shape], pieces: Pieces, root: Boxes, incumbent: Incumbent, clock: Clock
+) -> bool:
+    """Moves the master's centre to good multipliers. Whether it found any."""
+    log_q = np.log(incumbent.point[1][pieces.is_continuous]) if incumbent.point else np.array([-np.inf])
+    scouts = [Scouts(pieces, shape.row_of, shape.boxes_in(root), 1.5 * np.quantile(log_q, 0.1)) for shape in shapes]
+    multipliers = master.centre
+    for _ in range(_MOST_ROUNDS):
+        seen = [one.look(multipliers, shape.relaxation(multipliers)) for one, shape in zip(scouts, shapes, strict=True)]
+        master.add(multipliers, seen)
+        if clock.expired or (step := master.step()) is None:
+            return False
+        multipliers, hoped = step
+        if hoped - master.estimate <= _CLOSE_ENOUGH * abs(hoped):
+            break
+    return True
 
 
 class _Master:
     """The knapsack over the designs of single groups seen so far. It only guides, so its tolerances do no harm."""
 
-    def __init__(self, shapes: list[Shape], caps: Array, scale: Array, multipliers: Array) -> None:
-        self._shapes, self._caps, self._scale = shapes, caps, scale
-        self.centre, self.bound = multipliers, -np.inf
-        self._fractional: list[tuple[float, Any]] = []
-        self._seen: dict[Any, tuple[int, Array, Array, Array, Array]] = {}  # group, terms, units, options, q
+    def __init__(self, shapes: list[Shape], caps: Array) -> None:
+        self.shapes, self._caps, self._scale = shapes, caps, np.abs(caps)
+        self.centre, self.estimate = self._scale[0] / self._scale, -np.inf
+        self._fractional: list[tuple[float, _Column]] = []
+        self._seen: dict[tuple[int, bytes], _Column] = {}
 
-    def add(self, multipliers: Array, subproblems: list[Subproblems]) -> None:
-        bound = sum(one.least.sum() for one in subproblems) - multipliers[1:] @ self._caps[1:]
-        if bound > self.bound:
-            self.centre, self.bound = multipliers, bound
+    def add(self, multipliers: Array, seen: list[Sights]) -> None:
         group = 0
-        for shape, one in zip(self._shapes, subproblems, strict=True):
-            sights = one.sights
+        for shape, sights in zip(self.shapes, seen, strict=True):
             by_value = np.argsort(multipliers @ sights.terms)
             by_value = by_value[(np.abs(sights.terms[:, by_value]) < 1e4 * self._scale[:, None]).all(axis=0)]
             for index, units in enumerate(shape.units):
@@ -99,18 +155,25 @@ class _Master:
                         break
                 for sight in rivals.values():
                     terms = sights.terms[:, sight] / self._scale
-                    self._seen[group, terms.tobytes()] = (
-                        group,
-                        terms,
-                        units,
-                        sights.options[:, sight],
-                        sights.q[:, sight],
-                    )
+                    column = _Column(group, terms, units, sights.options[:, sight], sights.q[:, sight])
+                    self._seen[group, terms.tobytes()] = column
                 group += 1
+        values = [self.cheapest(one).sum() - one[1:] @ self._caps[1:] for one in (self.centre, multipliers)]
+        self.centre, self.estimate = (multipliers, values[1]) if values[1] > values[0] else (self.centre, values[0])
 
-    def _matrices(self) -> tuple[Array, Any]:
-        group, terms = (np.array([one[key] for one in self._seen.values()]) for key in (0, 1))
-        shape = sum(len(shape.units) for shape in self._shapes), len(group)
+    def cheapest(self, multipliers: Array) -> Array:
+        """Each group's least priced sum so far."""
+        least = np.full(sum(len(shape.units) for shape in self.shapes), np.inf)
+        for one in self._seen.values():
+            least[one.group] = min(least[one.group], one.terms @ (multipliers * self._scale))
+        return least
+
+    def _matrices(self) -> tuple[Array, sparse.csr_array]:
+        group, terms = (
+            np.array([one.group for one in self._seen.values()]),
+            np.array([one.terms for one in self._seen.values()]),
+        )
+        shape = sum(len(shape.units) for shape in self.shapes), len(group)
         return terms.T, sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=shape)
 
     @silenced()
@@ -151,12 +214,14 @@ class _Master:
         return fork
 
     @silenced()
-    def offer_designs(self, incumbent: Incumbent, units: int) -> None:
+    def offer_designs(self, incumbent: Incumbent, units: int, clock: Clock) -> None:
         """One sight for each group. Continuous units can take up a small excess afterwards, so some is allowed."""
         (terms, membership), seen = self._matrices(), list(self._seen.values())
         prices = self.centre[1:] * self._scale[1:] / self._scale[0]
-        trials = []
-        for give in (0.0, 0.02):
+        least = self.cheapest(self.centre) / self._scale[0] @ membership
+        near = np.argsort(terms[0] + prices @ terms[1:] - least)[: _COLUMNS_FOR_A_DESIGN * membership.shape[0]]
+        terms, membership, seen = terms[:, near], membership[:, near], [seen[column] for column in near]
+        for give in (0.0, 0.01):
             found = milp(
                 terms[0] + 0.9 * prices @ terms[1:] * (give > 0),
                 integrality=1,
@@ -170,7 +235,4 @@ class _Master:
                 trial = np.zeros((2, units))
                 for _, _, members, options, q in (seen[sight] for sight in np.flatnonzero(found.x > 0.5)):
                     trial[:, members] = options, q
-                trials.append(trial)
-        if trials:
-            options, q = np.stack(trials, axis=2)
-            incumbent.polish(options.astype(int), q, np.ones(q.shape), np.tile(prices[:, None] > 1e-3, len(trials)))
+                incumbent.descend(trial[0].astype(int), trial[1], clock)

@@ -22,6 +22,10 @@ class Divider:
     def __init__(self, pieces: Pieces, record: Record, first_id: int) -> None:
         self._pieces, self._record, self._next_id = pieces, record, first_id
 
+    def new_ids(self, count: int) -> Array:
+        self._next_id += count
+        return np.arange(self._next_id - count, self._next_id)
+
     def follow(self, plan: Plan, boxes: Boxes, keep: Array) -> tuple[Boxes, Array]:
         score = boxes.from_slots(plan.score)
         boxes, source = boxes.repeated(keep)
@@ -50,8 +54,7 @@ class Divider:
         results, sources = [boxes.take(whole)], [boxes.places_of(whole)]
         if len(parted):
             parents, places, units = boxes.take(parted), boxes.places_of(parted), by_slot[parted].argmax(axis=1)
-            ids = self._next_id + np.arange(2 * len(parted)).reshape(2, -1)
-            self._next_id += ids.size
+            ids = self.new_ids(2 * len(parted)).reshape(2, -1)
             self._record.branch(parents, units, goes_left[places], *ids)
             elsewhere = parents.from_slots(units[:, None] != np.arange(boxes.sizes.shape[1]))
             for side, side_ids in zip((goes_left[places], ~goes_left[places]), ids, strict=True):

@@ -28,6 +28,12 @@ _MOST_PASSES = 40
 _NUDGES = (0.985, 1.015, 0.95, 1.05, 0.85, 1.2, 0.6, 1.7)
 
 
+def priced_caps(caps: Array, prices: Array) -> Array:
+    """For a first row that is the priced sum of the rows."""
+    is_priced = prices > 0
+    return np.append(prices[is_priced] @ (caps + 1e-14 * np.abs(caps))[is_priced], caps[1:])
+
+
 class DynamicProgram:
     """One box in which every piece is a point and every row is a plain sum."""
 
@@ -79,11 +85,18 @@ class DynamicProgram:
             rise = 0 if rise * base[0] > 2 * self._most_reduced else rise * growth
         return None
 
+    def every_state(self, caps: Array, clock: Clock) -> tuple[list[int], list[Stage], Array] | None:
+        """With dominated states kept too: the units in order, their stages, and each final state's first row."""
+        units, stages, totals, is_whole = self._pass(self._caps(caps), clock, drops_dominated=False)
+        return (units, stages, totals[0] * self._trust + self._offset[0]) if is_whole else None
+
     def _caps(self, caps: Array) -> Array:
         caps = np.minimum(caps, 1e200)
         return (caps + 1e-14 * np.abs(caps) - self._offset) / self._trust
 
-    def _pass(self, caps: Array, clock: Clock) -> tuple[list[int], list[Stage], Array, bool]:
+    def _pass(
+        self, caps: Array, clock: Clock, drops_dominated: bool = True
+    ) -> tuple[list[int], list[Stage], Array, bool]:
         """The units in order, their stages, the final totals, and whether every state that might win was kept."""
         room = self.multipliers @ (caps + 1e-14 * np.abs(caps))
         is_settled = self._runner_up > room[0] - self._least[:, 0].sum() + 1e-12 * abs(room[0])
@@ -107,9 +120,9 @@ class DynamicProgram:
             totals = totals[:, parent] + terms[:, choice]
             excess = self.multipliers @ totals - (room - rest)[:, None]
             kept = np.flatnonzero((excess <= 0).all(axis=0))
-            if len(kept) > _FULL_FILTER:
+            if drops_dominated and len(kept) > _FULL_FILTER:
                 kept = kept[without_repeats(totals[:, kept])]
-            if 1 < len(kept) <= _FULL_FILTER:
+            if drops_dominated and 1 < len(kept) <= _FULL_FILTER:
                 kept = kept[undominated(totals[:, kept])]
             if len(kept) > _WIDEST:
                 guides = slice(0, len(room) - len(caps))

@@ -73,12 +73,7 @@ class Exchanges:
         rows = (totals[:, :, None] - held)[:, :, self._unit] + self._terms[:, None]
         if len(modules):
             chances = self._chances[:, at]
-            sums = modules.sums(chances.swapaxes(1, 2))
-            wrong = np.minimum(sums.wrong.T, 1 - 1e-12)
-            slopes = np.zeros((2, len(rows), *at.shape))
-            by_feature = (relaxation.membership.T / (1 - wrong)[:, None]) @ sums.pulls
-            slopes[modules.feature_side, :, :, modules.feature_unit] = by_feature.transpose(2, 1, 0)
-            hazards = (-np.log1p(-wrong) @ relaxation.membership).T
+            hazards, slopes = relaxation.first_order(chances.swapaxes(1, 2))
             for row in np.flatnonzero(relaxation.has_modules):
                 rest = hazards[row, :, None] - (slopes[:, row] * chances).sum(axis=0)
                 own = (slopes[:, row][:, :, self._unit] * self._chances[:, None]).sum(axis=0)

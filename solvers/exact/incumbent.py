@@ -141,10 +141,11 @@ class Incumbent:
             q, freedom = np.where(is_near, limit, q), np.where(is_near, 1e-3 * freedom * ~is_bold, freedom)
         self.polish(options, q, freedom, binds[1:])
 
-    def descend(self, options: Array, q: Array, clock: Clock) -> None:
-        """A local solve over the ranges, from one option and one `q` for each unit."""
+    def descend(self, options: Array, q: Array, clock: Clock) -> Array:
+        """A local solve over the ranges, from one option and one `q` for each unit. Returns where it ends."""
         point, binds = descend(self._system, self._batch_of(options[:, None], q[:, None]), _DESCENT_STEPS, clock)
         self.polish(options[:, None], point.q, np.ones(point.q.shape), binds[:, None])
+        return point.q[:, 0]
 
     def polish(self, options: Array, q: Array, freedom: Array, binds: Array) -> None:
         """Move trials [unit, trial] onto the constraints that `binds` marks and inside the rest, and offer the best."""

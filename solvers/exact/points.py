@@ -10,9 +10,11 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.pieces import Pieces
+from relmodels.solvers.exact.relaxation import Relaxation
 
 _LEAST_Q = 1e-12  # for a range that reaches zero, as a share of its other end
 _HUGE = 1e150
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,22 @@ def points_of(pieces: Pieces, options: Boxes, log_q: Array) -> Points:
     terms, chances = pieces.at(box.pieces, q)
     numbered = Boxes(np.arange(len(q)), box.sizes, box.ids, box.bound)
     return Points(numbered, box.pieces, q, np.nan_to_num(np.clip(terms, -_HUGE, _HUGE), nan=_HUGE), chances)
+
+
+def balancing_prices(relaxation: Relaxation, pieces: Pieces, option: Array, q: Array) -> Array | None:
+    """The multipliers of the rows under which no range of this design would rather move."""
+    low, high = pieces.q[:, option]
+    inner = pieces.is_continuous & (q > low * (1 + 1e-4)) & (q < high * (1 - 1e-4))
+    lower, (terms, chances), higher = (pieces.at(option, q * (1 + side * _NUDGE * inner)) for side in (-1, 0, 1))
+    hazards, by_chance = relaxation.first_order(chances[:, :, None])
+    slopes = (higher[0] - lower[0] + (by_chance[:, :, 0] * (higher[1] - lower[1])[:, None]).sum(axis=0))[:, inner]
+    caps = relaxation.caps(np.inf)
+    binds = slopes.any(axis=1) & (terms.sum(axis=1) + hazards[:, 0] >= caps - 1e-6 * np.abs(caps))
+    if not (binds.any() and np.isfinite(slopes).all()):
+        return None
+    prices, sizes = np.eye(1, len(caps))[0], np.abs(slopes[binds]).max(axis=1)
+    prices[binds] = np.maximum(np.linalg.lstsq(slopes[binds].T / sizes, -slopes[0], rcond=None)[0] / sizes, 0.0)
+    return prices
 
 
 def cheapest_points(pieces: Pieces, options: Boxes, prices: Array, zooms: int) -> Points:

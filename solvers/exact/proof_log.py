@@ -56,6 +56,9 @@ class Record:
     ) -> None:
         """The box is closed by `dynamic_program.py`, on its own pieces or on what is claimed of their options."""
 
+    def listing(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, prices: Array, ids: Array) -> None:
+        """The box becomes one for each choice of options that a table over its cells leaves."""
+
 
 class ProofRecord(Record):
     def __init__(self) -> None:
@@ -100,6 +103,9 @@ class ProofRecord(Record):
         self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, claims: Claims | None = None
     ) -> None:
         self._events.append((_table, box, stages, multipliers, claims))
+
+    def listing(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, prices: Array, ids: Array) -> None:
+        self._events.append((_listing, box, stages, multipliers, prices, ids))
 
     def proof(
         self, system: System, pieces: Pieces, merges: list[Merge], symmetric: list[list[int]], cutoff: float
@@ -215,6 +221,20 @@ def _table(
             prices, options, terms = claims
             step |= {"prices": prices.tolist(), "options": options.tolist(), "terms": terms.T.tolist()}
         yield step
+
+
+def _listing(
+    open_boxes: set[int],
+    cutoff: float,
+    box: int,
+    stages: list[tuple[int, Stage]],
+    multipliers: Array,
+    prices: Array,
+    ids: Array,
+) -> Iterator[dict[str, Any]]:
+    for step in _table(open_boxes, cutoff, box, stages, multipliers, None):
+        open_boxes.update(ids.tolist())
+        yield step | {"prices": prices.tolist(), "boxes": ids.tolist()}
 
 
 def _stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:

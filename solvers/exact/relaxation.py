@@ -74,6 +74,16 @@ class Relaxation:
         """Of whole designs, as [row, design], from terms [row, unit, design] and chances [side, unit, design]."""
         return terms.sum(axis=1) + self.hazards(self.modules.wrong(chances))
 
+    def first_order(self, chances: Array) -> tuple[Array, Array]:
+        """From [side, unit, design]: the modules' hazards [row, design], and their slopes [side, row, design, unit]."""
+        modules = self.modules
+        slopes = np.zeros((2, len(self.rows), *chances.shape[:0:-1]))
+        sums = modules.sums(chances)
+        wrong = np.minimum(sums.wrong.T, 1 - 1e-12)
+        by_feature = (self.membership.T / (1 - wrong)[:, None]) @ sums.pulls
+        slopes[modules.feature_side, :, :, modules.feature_unit] = by_feature.transpose(2, 1, 0)
+        return (-np.log1p(-wrong) @ self.membership).T, slopes
+
     def tangent(self, logs: Array, kept: Array) -> Tangent:
         """`kept` [box, upper target] is the share of each capped block's hazard that does not give way to its floor."""
         modules = self.modules

@@ -15,6 +15,7 @@ from relmodels.problem.system import System
 from relmodels.solvers.exact.bounding import fitting, price, relax
 from relmodels.solvers.exact.boxes import Boxes, joined
 from relmodels.solvers.exact.branching import Fractional, Plan, shortfall
+from relmodels.solvers.exact.combinations import boxes_of
 from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.folding import Folds
@@ -37,10 +38,12 @@ _PIECES_IN_A_BATCH = 30_000
 _DOUBLES_IN_A_BATCH = 2_000_000
 # Past this many open pieces the worse half is set aside, so that the search goes deep and memory stays bounded.
 _PIECES_IN_PLAY = 3_000_000
-# Over the square of the number of modules: the nodes after which a search prices them one by one and starts again.
-_NODES_BEFORE_PRICING = 10_000
+# Over the numbers of modules and of units: the nodes after which a search prices them one by one and starts again.
+_NODES_BEFORE_PRICING = 15_000
+_NODES_IF_CONVEX = 15
 _NODES_IF_PINNED = 100
 _NODES_BEFORE_NEAR_TIES = 100  # most searches end sooner, and never need them
+_LISTED_PRICED = 12
 _MANY_RANGES = 40
 _MOST_PIECES = 2_000_000
 _MOST_PIECES_SPLIT_BLINDLY = 5_000
@@ -98,7 +101,7 @@ class Search:
         self._set_aside: list[Boxes] = []
         self._abandoned: list[float] = []  # the bounds of boxes too narrow for doubles to divide
         self._divider = Divider(pieces, record, first_id=1)
-        self._patience = _NODES_BEFORE_PRICING / max(1, len(self.relaxation.modules.groups)) ** 2
+        self._patience = _NODES_BEFORE_PRICING / max(1, len(self.relaxation.modules.groups)) / len(slots)
         self.is_pinned = not system.is_discrete and any(0 < t.least == t.most < 1 for t in system.targets.values())
         self._regions: list[Boxes] = []
         self._lagrangian: LagrangianBound | None = None
@@ -137,7 +140,7 @@ class Search:
             self.incumbent.offer(start)
         with np.errstate(all="ignore"):
             root = self._prepared(self._first_look(self._tighten(self._open)))
-            if self._grow(root, lambda nodes: nodes >= self._patience and self._is_worth_pricing()):
+            if self._grow(root, self._is_time_to_price):
                 self._regions = [self._tighten(root)]
             while self._regions and not self._must_stop():
                 self._regions.sort(key=lambda region: -region.bound.min(initial=math.inf))
@@ -167,9 +170,23 @@ class Search:
 
         if not (gap_before := self.incumbent.cutoff - region.bound.min(initial=math.inf)) > 0:
             return
-        self._lagrangian, fork = decompose(
-            self.relaxation, self.pieces, region, self.incumbent, self.record, self._settings
-        ) or (None, None)
+        self._open = region
+        if len(region) > 1:
+            self._lagrangian = None
+            self._grow(region, lambda nodes: False)
+            return
+        self._lagrangian, listing, fork = decompose(
+            self.relaxation, self.pieces, region, self.incumbent, self.record, self._settings.clock
+        ) or (None, None, None)
+        if listing:
+            ids, bound = self._divider.new_ids(len(listing.least)), self.relaxation.loss_of(listing.least)
+            self.record.listing(int(region.ids[0]), listing.stages, listing.multipliers, listing.prices, ids)
+            listed = boxes_of(listing, self.pieces, region, ids, np.fmax(bound, region.bound))
+            # The best choices of options are priced again, each by itself. The tree soon closes the rest.
+            *best, rest = np.split(np.argsort(listed.bound), np.arange(1, 1 + min(len(listed), _LISTED_PRICED)))
+            self._regions += [listed.take(chosen) for chosen in (*best, rest)]
+            self._open = region.take(np.arange(0))
+            return
         region = self._tighten(region)
         unit, option, q = fork or (-1, -1, 0.0)
         for _ in range(2 if len(region) else 0):
@@ -212,10 +229,13 @@ class Search:
             root = self._tighten(self._divider.split(root, self.pieces.can_split[root.pieces])[0])
         return root
 
-    def _is_worth_pricing(self) -> bool:
-        """Not while the gap is small: the modules are then settled, or were convex all along."""
+    def _is_time_to_price(self, nodes: int) -> bool:
+        """Convex modules need only a few nodes. Many with options as well as ranges need a great many."""
+        groups, has_ranges = len(self.relaxation.modules.groups), self.pieces.end_count == 2
+        is_hard = has_ranges and groups >= 5 and self.pieces.first_option[-1] > 2 * len(self.pieces.options)
         is_wide = not self.incumbent.cutoff - self.bound < 1e-3 * abs(self.incumbent.loss)
-        return is_wide and len(self.relaxation.modules.groups) >= 3
+        is_due = nodes >= self._patience + _NODES_IF_CONVEX and (is_wide or nodes >= 3 * self._patience)
+        return groups >= 3 and bool(self.incumbent.design) and (is_hard or is_due)
 
     def _note_bound(self) -> None:
         self._earlier_bound = max(self._earlier_bound, min(self.incumbent.cutoff, self._least_waiting()))

@@ -18,6 +18,7 @@ from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.rows import Network, Row
+from relmodels.solvers.exact.sights import Sights, sights_at
 
 _MOST_ROUNDS = 40
 _MOST_PIECES = 300_000
@@ -30,15 +31,20 @@ class Shape:
     units: Array  # [group, unit]
     modules: tuple[tuple[Network, ...], ...]  # by row, on the units' places in their group
 
+    @property
+    def row_of(self) -> Array:
+        return np.array([row for row, modules in enumerate(self.modules) for _ in modules], dtype=int)
 
-@dataclass(frozen=True)
-class Sights:
-    """Designs of single groups that were seen on the way. Their terms are estimates."""
+    def relaxation(self, multipliers: Array) -> Relaxation:
+        """Of one group, whose only row is the priced sum of them all."""
+        row = Row("priced", np.inf, tuple(module for modules in self.modules for module in modules))
+        return Relaxation([row], np.ones(self.units.shape[1], dtype=bool), multipliers[self.row_of])
 
-    group: Array
-    terms: Array  # [row, sight]
-    options: Array  # [unit, sight]
-    q: Array  # [unit, sight]
+    def boxes_in(self, root: Boxes) -> Boxes:
+        """One for each group."""
+        groups, slots = len(self.units), Boxes(root.pieces, root.sizes.T, *np.zeros((2, root.sizes.size)))
+        own = slots.take(self.units.ravel())
+        return Boxes(own.pieces, own.sizes.reshape(self.units.shape), np.arange(groups), np.full(groups, -np.inf))
 
 
 @dataclass(frozen=True)
@@ -77,29 +83,39 @@ def subproblem(
     pieces: Pieces,
     root: Boxes,
     multipliers: Array,
+    best: Array,
     margin: float,
     tolerance: float,
+    parts_options: bool,
     record: Record,
     clock: Clock,
 ) -> Subproblems:
-    """Designs over `margin` above their group's best go outside. A cell is final once within `tolerance` of true."""
+    """Designs over `margin` above their group's `best` go outside. A cell is final once within `tolerance` of true.
+
+    With `parts_options` it must also have one option for each unit.
+    """
     groups, size = shape.units.shape
-    row_of = np.array([row for row, modules in enumerate(shape.modules) for _ in modules], dtype=int)
-    row = Row("priced", np.inf, tuple(module for modules in shape.modules for module in modules))
-    relaxation = Relaxation([row], np.ones(size, dtype=bool), multipliers[row_of])
-    slots = Boxes(root.pieces, root.sizes.T, np.arange(root.sizes.size), np.zeros(root.sizes.size)).take(
-        shape.units.ravel()
+    relaxation, boxes, group = shape.relaxation(multipliers), shape.boxes_in(root), np.arange(groups)
+    divider, best = Divider(pieces, record, first_id=groups), best.copy()
+    # With the modules at nothing, most pieces are already too dear.
+    costs = _priced(pieces, multipliers, shape).ends[2][:, boxes.pieces].min(axis=0)
+    least = boxes.per_slot(np.minimum, costs)
+    with_piece = costs + boxes.from_slots(
+        least.sum(axis=1, keepdims=True) - least - 1e-12 * np.abs(least).sum(axis=1, keepdims=True)
     )
-    boxes = Boxes(slots.pieces, slots.sizes.reshape(groups, size), group := np.arange(groups), np.full(groups, -np.inf))
-    divider = Divider(pieces, record, first_id=groups)
-    best, outside = np.full((2, groups), np.inf)
-    cells, cell_groups, sights = [], [], []
+    keep = ~(with_piece > boxes.from_boxes(best + margin)) | (costs == boxes.from_slots(least))
+    outside = boxes.per_slot(np.minimum, np.where(keep, np.inf, with_piece)).min(axis=1)
+    record.cell(boxes, keep, boxes.bound, np.full((2, size, groups), -np.inf), np.zeros(groups, dtype=bool))
+    boxes, cells, cell_groups, sights = boxes.repeated(keep)[0], [], [], []
     for rounds in range(_MOST_ROUNDS + 1):
         priced_pieces = _priced(pieces, multipliers, shape)
         solution = relax(relaxation, priced_pieces, boxes, best[group] + margin + tolerance, clock)
         priced = price(relaxation, priced_pieces, boxes, solution, 0.0)
         fractional, bound = Fractional(pieces, boxes, priced.weights), np.fmax(priced.bound, -np.inf)
-        sights.append(sight := _sights(pieces, relaxation, row_of, boxes, fractional, group))
+        _, at, along = fractional.rounded(boxes)
+        piece, along = boxes.pieces[at.T], np.clip(along.T, 0, 1)
+        q = pieces.q[0, piece] ** (1 - along) * pieces.q[1, piece] ** along
+        sights.append(sight := sights_at(pieces, relaxation, shape.row_of, group, pieces.option[piece], q))
         value = np.nan_to_num(multipliers @ sight.terms, nan=np.inf)
         np.minimum.at(best, group, value)
         with_piece = boxes.from_boxes(bound) + priced.reduced.min(axis=0) / boxes.from_boxes(
@@ -108,7 +124,11 @@ def subproblem(
         keep = ~(with_piece > boxes.from_boxes(best[group] + margin))
         np.minimum.at(outside, boxes.from_boxes(group)[~keep], with_piece[~keep])
         is_last = rounds == _MOST_ROUNDS or keep.sum() > _MOST_PIECES or clock.expired
-        is_cell = (bound >= np.minimum(value, best[group] + margin) - tolerance) | is_last
+        is_close = bound >= np.minimum(value, best[group] + margin) - tolerance
+        option = pieces.option[boxes.pieces]
+        first = boxes.per_slot(np.minimum, np.where(keep, option, pieces.count))
+        is_mixed = (first < boxes.per_slot(np.maximum, option * keep)) & parts_options
+        is_cell = (is_close & ~is_mixed.any(axis=1)) | is_last
         record.cell(boxes, keep, bound, solution.logs, is_cell)
         done, source = dataclasses.replace(boxes, bound=bound).repeated(keep & boxes.from_boxes(is_cell))
         cells.append(done)
@@ -117,6 +137,7 @@ def subproblem(
         plan = Plan(
             relaxation, priced_pieces, boxes, priced, fractional, np.maximum(need, 0.0) * priced.multipliers[:, 0]
         )
+        plan.only_branch(is_close, is_mixed, option == boxes.from_slots(first))
         children, source = divider.follow(plan, boxes, keep & ~boxes.from_boxes(is_cell))
         boxes, group = children, boxes.from_boxes(group)[source[children.starts[::size]]]
         if not len(boxes):
@@ -133,16 +154,3 @@ def _priced(pieces: Pieces, multipliers: Array, shape: Shape) -> Pieces:
         setattr(view, name, np.concatenate([columns[:2], [sum(multipliers[row] * columns[2 + row] for row in used)]]))
     view.is_continuous = pieces.is_continuous[shape.units[0]]
     return view
-
-
-def _sights(
-    pieces: Pieces, relaxation: Relaxation, row_of: Array, boxes: Boxes, fractional: Fractional, group: Array
-) -> Sights:
-    _, at, along = fractional.rounded(boxes)
-    piece, along = boxes.pieces[at.T], np.clip(along.T, 0, 1)
-    ends = np.maximum(pieces.ends[:, : pieces.end_count, piece], -1e100)
-    columns = ends[:, 0] + along * (ends[:, -1] - ends[:, 0]) + pieces.error[:, piece]
-    terms = columns[2:].sum(axis=1)
-    wrong = relaxation.modules.wrong(np.exp(np.minimum(columns[:2], 0.0)))
-    np.add.at(terms, row_of, -np.log1p(-np.minimum(wrong, 1 - 2.0**-20)))
-    return Sights(group, terms, pieces.option[piece], pieces.q[0, piece] ** (1 - along) * pieces.q[1, piece] ** along)

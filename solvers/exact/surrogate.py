@@ -13,10 +13,10 @@ from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.bounding import relax
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.division import Divider
-from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
+from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram, priced_caps
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.pieces import Pieces
-from relmodels.solvers.exact.points import Points, cheapest_points, options_in
+from relmodels.solvers.exact.points import Points, balancing_prices, cheapest_points, options_in
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.states import Stage
@@ -24,7 +24,6 @@ from relmodels.solvers.exact.states import Stage
 _MOST_TABLES = 4
 _MOST_SPLITS = 25
 _MOST_PIECES_FOR_A_UNIT = 400
-_NUDGE = 1e-6
 
 
 class Surrogate:
@@ -39,7 +38,8 @@ class Surrogate:
         """Whether no better design is left in the box. The incumbent may improve either way."""
         incumbent = self._incumbent
         for _ in range(_MOST_TABLES):
-            loss, prices = incumbent.loss, self._prices()
+            loss = incumbent.loss
+            prices = incumbent.point and balancing_prices(self._relaxation, self._pieces, *incumbent.point)
             if prices is None or self._clock.expired:
                 return False
             points = cheapest_points(self._pieces, self._options, prices, zooms=8)
@@ -59,27 +59,8 @@ class Surrogate:
                 break
         return False
 
-    def _prices(self) -> Array | None:
-        """Those at which the best design's ranges are in balance."""
-        pieces = self._pieces
-        if self._incumbent.point is None:
-            return None
-        option, q = self._incumbent.point
-        low, high = pieces.q[:, option]
-        inner = pieces.is_continuous & (q > low * (1 + 1e-4)) & (q < high * (1 - 1e-4))
-        lower, higher = (pieces.at(option[inner], q[inner] * (1 + side * _NUDGE))[0] for side in (-1, 1))
-        slopes, caps = higher - lower, self._relaxation.caps(np.inf)
-        binds = slopes.any(axis=1) & (pieces.at(option, q)[0].sum(axis=1) >= caps - 1e-6 * np.abs(caps))
-        if not (binds.any() and np.isfinite(slopes).all()):
-            return None
-        prices, sizes = np.eye(1, len(caps))[0], np.abs(slopes[binds]).max(axis=1)
-        prices[binds] = np.maximum(np.linalg.lstsq(slopes[binds].T / sizes, -slopes[0], rcond=None)[0] / sizes, 0.0)
-        return prices
-
     def _caps(self, prices: Array) -> Array:
-        caps, is_priced = self._relaxation.caps(self._incumbent.cutoff), prices > 0
-        caps[0] = prices[is_priced] @ (caps + 1e-14 * np.abs(caps))[is_priced]
-        return caps
+        return priced_caps(self._relaxation.caps(self._incumbent.cutoff), prices)
 
     def _knapsack(self, points: Points, prices: Array) -> tuple[Array, Array]:
         """Each option's terms as [row, option], which `_show` has yet to justify, and the multipliers for them."""
