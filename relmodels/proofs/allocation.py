@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from flint import arb, fmpq
@@ -22,8 +21,8 @@ from relmodels.proofs.rows import rows_of, upper_targets_of
 from relmodels.proofs.stages import merged
 from relmodels.proofs.structure import Structure
 from relmodels.proofs.tables import close_by_table, listed
+from relmodels.proofs.twins import by_order, check_twins
 from relmodels.proofs.uses import Use
-from relmodels.units.resolved import Decision
 
 
 def check_allocation(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
@@ -56,7 +55,7 @@ class _Replay:
                     self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0), uses
                 )
         self._symmetric = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
-        self._check_symmetric(system, options)
+        check_twins(system, structure, self.rows, options, self._symmetric)
         self._taken = {unit for units in self._symmetric for unit in units}
         for units, joint in folded(system, structure, self.rows, root, expect(proof.get("folds", []), list, "folds")):
             self._join(root, units, joint)
@@ -79,24 +78,6 @@ class _Replay:
         for index in units:
             pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
             root[index] = {self._numbering.take(): piece for piece in pieces}
-
-    def _check_symmetric(self, system: System, options: list[list[Decision]]) -> None:
-        """They have the same options and the same place in every row, so any design can be sorted at no loss."""
-        free = set(range(len(options))) - {node[0] for row in self.rows for module in row.modules for node in module}
-        for units in self._symmetric:
-            if len(set(units)) < len(units) or not free.issuperset(units):
-                raise ProofFailure("twins: a unit is listed twice, is in a module, or does not exist")
-            free.difference_update(units)
-            kinds = [
-                (
-                    dataclasses.replace(system.units[unit], name="", items=[""] * len(system.units[unit].items)),
-                    options[unit],
-                    [(row.must_work[unit], row.must_fail[unit]) for row in self.rows],
-                )
-                for unit in units
-            ]
-            if any(kind != kinds[0] for kind in kinds):
-                raise ProofFailure(f"twins: {', '.join(system.units[unit].name for unit in units)} are not alike")
 
     def apply(self, step: dict[str, Any]) -> None:
         number = expect(step.get("box"), int, "box")
@@ -142,12 +123,4 @@ class _Replay:
             return lambda unit, piece: bool(plane.least > 0 or plane.least_with(unit, piece) > 0)
         if "cells" in step and lagrangian:
             return lagrangian.test(box)
-        return self._by_order(box) if "twins" in step else by_floors(self.rows, box, is_rough)
-
-    def _by_order(self, box: Box) -> Test:
-        allowed = {}
-        for units in self._symmetric:
-            ranks = [[piece.rank for piece in box[unit].values()] for unit in units]
-            for place, unit in enumerate(units):
-                allowed[unit] = range(max(map(min, ranks[: place + 1])), min(map(max, ranks[place:])) + 1)
-        return lambda unit, piece: unit in allowed and piece.rank not in allowed[unit]
+        return by_order(self._symmetric, box) if "twins" in step else by_floors(self.rows, box, is_rough)

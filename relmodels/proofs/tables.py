@@ -71,7 +71,8 @@ def listed(
     numbers = indices(entries(step["boxes"], len(states), "boxes"), "boxes")
     if len(set(numbers).difference(open_numbers)) < len(numbers):
         raise ProofFailure("a box that it lists is already open")
-    choices, boxes = [list(own) for _, own in groups], {}
+    choices = [list(own) for _, own in groups]
+    boxes: dict[int, Box] = {}
     for number, state in zip(numbers, states, strict=True):
         rank = {
             unit: rank

@@ -5,28 +5,17 @@ Resources that depend on the options alone are summed exactly. The other rows ar
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.boxes import Boxes, joined
-from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram, priced_caps
+from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram, Listing, priced_caps
 from relmodels.solvers.exact.pieces import Pieces
-from relmodels.solvers.exact.states import Stage, traced
+from relmodels.solvers.exact.states import traced
 from relmodels.solvers.exact.subproblems import Shape, Subproblems
 
 _MOST_LISTED = 3000
-
-
-@dataclass(frozen=True)
-class Listing:
-    options: Array  # [choice, unit]
-    least: Array  # [choice]: of the objective's row
-    stages: list[tuple[int, Stage]]
-    multipliers: Array
-    prices: Array
 
 
 def steady_rows(pieces: Pieces, box: Boxes) -> Array:

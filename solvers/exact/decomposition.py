@@ -13,7 +13,8 @@ from relmodels.base.numbers import Array
 from relmodels.base.streams import silenced
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.exact.boxes import Boxes
-from relmodels.solvers.exact.combinations import Listing, list_choices, steady_rows
+from relmodels.solvers.exact.combinations import list_choices, steady_rows
+from relmodels.solvers.exact.dynamic_program import Listing
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.pieces import Pieces

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,6 +27,17 @@ _MOST_CHECKS = 10
 _MOST_PASSES = 40
 # The best multipliers for the rest of the units depend on what a state has used, so neighbours are tried too.
 _NUDGES = (0.985, 1.015, 0.95, 1.05, 0.85, 1.2, 0.6, 1.7)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The final states of a table over cells."""
+
+    options: Array  # [state, unit]
+    least: Array  # [state]: of the objective's row
+    stages: list[tuple[int, Stage]]
+    multipliers: Array
+    prices: Array
 
 
 def priced_caps(caps: Array, prices: Array) -> Array:

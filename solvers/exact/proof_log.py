@@ -11,6 +11,7 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.problem.system import System
 from relmodels.solvers.exact.boxes import Boxes
+from relmodels.solvers.exact.dynamic_program import Listing
 from relmodels.solvers.exact.interior_point import Solution
 from relmodels.solvers.exact.merging import Merge
 from relmodels.solvers.exact.pieces import CHILDREN, Pieces
@@ -56,7 +57,7 @@ class Record:
     ) -> None:
         """The box is closed by `dynamic_program.py`, on its own pieces or on what is claimed of their options."""
 
-    def listing(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, prices: Array, ids: Array) -> None:
+    def listing(self, box: int, listing: Listing, ids: Array, bound: Array) -> None:
         """The box becomes one for each choice of options that a table over its cells leaves."""
 
 
@@ -104,8 +105,8 @@ class ProofRecord(Record):
     ) -> None:
         self._events.append((_table, box, stages, multipliers, claims))
 
-    def listing(self, box: int, stages: list[tuple[int, Stage]], multipliers: Array, prices: Array, ids: Array) -> None:
-        self._events.append((_listing, box, stages, multipliers, prices, ids))
+    def listing(self, box: int, listing: Listing, ids: Array, bound: Array) -> None:
+        self._events.append((_listing, box, listing, ids, bound))
 
     def proof(
         self, system: System, pieces: Pieces, merges: list[Merge], symmetric: list[list[int]], cutoff: float
@@ -224,17 +225,13 @@ def _table(
 
 
 def _listing(
-    open_boxes: set[int],
-    cutoff: float,
-    box: int,
-    stages: list[tuple[int, Stage]],
-    multipliers: Array,
-    prices: Array,
-    ids: Array,
+    open_boxes: set[int], cutoff: float, box: int, listing: Listing, ids: Array, bound: Array
 ) -> Iterator[dict[str, Any]]:
-    for step in _table(open_boxes, cutoff, box, stages, multipliers, None):
-        open_boxes.update(ids.tolist())
-        yield step | {"prices": prices.tolist(), "boxes": ids.tolist()}
+    (*stages, (group, (parents, chosen))), is_open = listing.stages, bound < cutoff
+    stages.append((group, (parents[is_open], chosen[is_open])))
+    for step in _table(open_boxes, cutoff, box, stages, listing.multipliers, None):
+        open_boxes.update(ids[is_open].tolist())
+        yield step | {"prices": listing.prices.tolist(), "boxes": ids[is_open].tolist()}
 
 
 def _stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:

@@ -74,7 +74,6 @@ class Search:
     ) -> None:
         rows = rows_of(system)
         self.pieces = pieces = Pieces(system, rows, options)
-        self.symmetric = symmetric_units(pieces, {node[1] for row in rows for one in row.modules for node in one})
         with np.errstate(all="ignore"):
             self.folds = Folds(pieces, _foldable(system) if merge else set(), settings.clock)
             rows, slots = self.folds.rows, self.folds.slots
@@ -83,7 +82,9 @@ class Search:
                 merge_modules(pieces, rows, slots, self.relaxation.modules, settings.clock) if merge else ([], rows)
             )
         self.merges = self.folds.merges + merges
-        upper_targets = UpperTargets(system, rows, [unit for merge in self.merges for unit in merge.units])
+        joined_units = [unit for merge in self.merges for unit in merge.units]
+        self.symmetric = symmetric_units(pieces, set(joined_units))
+        upper_targets = UpperTargets(system, rows, joined_units)
         if upper_targets or merges:
             self.relaxation = Relaxation(rows, _is_open(pieces, slots), upper_targets=upper_targets)
         gap = max(gap, min(30 * self.folds.loss, settings.gap / 2))
@@ -180,7 +181,7 @@ class Search:
         ) or (None, None, None)
         if listing:
             ids, bound = self._divider.new_ids(len(listing.least)), self.relaxation.loss_of(listing.least)
-            self.record.listing(int(region.ids[0]), listing.stages, listing.multipliers, listing.prices, ids)
+            self.record.listing(int(region.ids[0]), listing, ids, bound)
             listed = boxes_of(listing, self.pieces, region, ids, np.fmax(bound, region.bound))
             # The best choices of options are priced again, each by itself. The tree soon closes the rest.
             *best, rest = np.split(np.argsort(listed.bound), np.arange(1, 1 + min(len(listed), _LISTED_PRICED)))

@@ -11,7 +11,7 @@ from functools import cache
 from relmodels.solvers.exact.rows import BAD, GOOD, Network
 
 # Functions are compared by their values at a random point modulo this prime, so unequal ones agree once in 1e30 times.
-_PRIME = 2**127 - 1
+PRIME = 2**127 - 1
 _WIDEST_GATE = 10
 FAILS, WORKS = 0, 1
 
@@ -22,6 +22,7 @@ Fold = Callable[[Network], list[int]]
 def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold) -> list[Network]:
     """The modules once no more can be folded. The first unit of a gate stands for it."""
     modules, draw = list(modules), random.Random(0)
+    point: dict[int, int] = defaultdict(lambda: draw.randrange(PRIME))
     refused: set[Network] = set()
     stale = set(range(len(modules)))
     readers: dict[int, list[int]] = defaultdict(list)
@@ -30,9 +31,8 @@ def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold) -> li
             readers[unit].append(index)
     while stale:
         units = sorted({node[1] for index in stale for node in modules[index]} & foldable)
-        point = {node[1]: draw.randrange(_PRIME) for index in stale for node in modules[index]}
         fixed: dict[int, int] = {}
-        for gate in _chains(modules, {unit: readers[unit] for unit in units}, point, draw):
+        for gate in _chains(modules, {unit: readers[unit] for unit in units}, point):
             while len(gate) > 1 and gate not in refused:
                 taken = fold(gate)
                 refused.add(gate)
@@ -51,11 +51,9 @@ def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold) -> li
     return modules
 
 
-def _chains(
-    modules: list[Network], readers: Mapping[int, list[int]], point: dict[int, int], draw: random.Random
-) -> Iterator[Network]:
+def _chains(modules: list[Network], readers: Mapping[int, list[int]], point: Mapping[int, int]) -> Iterator[Network]:
     """Units are in series if the failure of any one leaves the same function, and in parallel if its working does."""
-    given = {index: _given_each_unit(modules[index], point, draw) for index in sorted(set().union(*readers.values()))}
+    given = {index: _given_each_unit(modules[index], point) for index in sorted(set().union(*readers.values()))}
     for side in (FAILS, WORKS):
         classes: dict[tuple[tuple[int, int], ...], list[tuple[int, int]]] = defaultdict(list)
         for unit, indices in readers.items():
@@ -70,21 +68,26 @@ def _chains(
             )
 
 
-def _given_each_unit(module: Network, point: dict[int, int], draw: random.Random) -> dict[int, tuple[int, int, int]]:
-    """The module's value if a unit fails and if it works, and that unit's level."""
+def values_at(module: Network, point: Mapping[int, int]) -> list[int]:
+    """Of every node, with each unit's `q` a number modulo the prime."""
     below = [0, 1]
     for _, unit, failed, working in module:
-        q = point.get(unit) or point.setdefault(unit, draw.randrange(_PRIME))
-        below.append((below[working] + q * (below[failed] - below[working])) % _PRIME)
+        below.append((below[working] + point[unit] * (below[failed] - below[working])) % PRIME)
+    return below
+
+
+def _given_each_unit(module: Network, point: Mapping[int, int]) -> dict[int, tuple[int, int, int]]:
+    """The module's value if a unit fails and if it works, and that unit's level."""
+    below = values_at(module, point)
     reach, slope, levels = [0] * (len(below) - 1) + [1], defaultdict[int, int](int), {}
     for node in range(len(below) - 1, 1, -1):
         levels[module[node - 2][1]], unit, failed, working = module[node - 2]
-        through = reach[node] % _PRIME
+        through = reach[node] % PRIME
         slope[unit] += through * (below[failed] - below[working])
         reach[failed] += through * point[unit]
         reach[working] += through * (1 - point[unit])
     return {
-        unit: ((below[-1] + (1 - point[unit]) * rise) % _PRIME, (below[-1] - point[unit] * rise) % _PRIME, levels[unit])
+        unit: ((below[-1] + (1 - point[unit]) * rise) % PRIME, (below[-1] - point[unit] * rise) % PRIME, levels[unit])
         for unit, rise in slope.items()
     }
 
