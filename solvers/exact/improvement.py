@@ -33,6 +33,10 @@ class Improvement:
         self._descended_from = np.inf
         self._has_options = bool((self._options.sizes > 1).any())
 
+    @property
+    def has_begun(self) -> bool:
+        return self._due > _FIRST_WORK
+
     def begin(self) -> None:
         """For many ranges, before the tree: its first bounds are slow, and too rough to round."""
         pieces, options, incumbent = self._pieces, self._options, self._incumbent

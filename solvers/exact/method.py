@@ -78,7 +78,10 @@ def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome)
     is_close = tree.incumbent.design is not None and relative_gap(tree.incumbent.loss, bound) <= settings.gap
     if isinstance(record, ProofRecord) and (tree.is_complete or (is_close and tree.open_bound >= bound)):
         proof = settings.clock.attempt(lambda: record.proof(system, tree.pieces, tree.merges, tree.symmetric, bound))
-        proof = proof and proof | {"folds": tree.folds.steps}
+        proof = proof and proof | {
+            "folds": tree.folds.steps,
+            "minorants": tree.minorants.stated if tree.minorants else [],
+        }
     if not (proof or tree.is_complete) and earlier.bound is not None:
         bound = max(bound, earlier.bound)
     design = tree.incumbent.design if settings.clock.expired else tree.incumbent.tidied(bound, settings.gap)

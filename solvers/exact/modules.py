@@ -32,7 +32,10 @@ class Sums:
 class Modules:
     """A *feature* is the `y` (side 0) or `s` (side 1) of a unit that is open to choice and that some path reads."""
 
-    def __init__(self, rows: Sequence[Row], is_open: Array) -> None:
+    def __init__(self, rows: Sequence[Row], is_open: Array, constants: Array | None = None) -> None:
+        """Nodes may read `constants` [side, constant], which are numbered on from the units."""
+        self._constants = np.zeros((2, 0)) if constants is None else constants
+        is_open = np.append(is_open, np.zeros(self._constants.shape[1], dtype=bool))
         table = [(0, 0, 0, 0, GOOD, GOOD), (0, 0, 0, 0, BAD, BAD)]  # height, level, module, unit, both children
         tops: list[int] = []
         row_of: list[int] = []
@@ -109,13 +112,18 @@ class Modules:
 
     def wrong(self, weights: Array) -> Array:
         """Each module's path sum, from weights [side, unit, box]."""
-        return self._below(weights)[self.tops]
+        return self._below(self._with_constants(weights))[self.tops]
+
+    def _with_constants(self, weights: Array) -> Array:
+        if not self._constants.size:
+            return np.ascontiguousarray(weights)
+        return np.concatenate([weights, np.repeat(self._constants[:, :, None], weights.shape[2], axis=2)], axis=1)
 
     def _below(self, weights: Array) -> Array:
         below = np.empty((len(self.unit), weights.shape[2]))
         below[GOOD], below[BAD] = 0, 1
         if kernels := self._kernels(below.size):
-            kernels.sweep_up(self.children, self.unit, np.ascontiguousarray(weights), below)
+            kernels.sweep_up(self.children, self.unit, weights, below)
             return below
         weight = weights[:, self.unit]
         for layer in self._layers:
@@ -133,7 +141,7 @@ class Modules:
         return below[self.tops]
 
     def sums(self, weights: Array) -> Sums:
-        weights = np.ascontiguousarray(weights)
+        weights = self._with_constants(weights)
         below = self._below(weights)
         boxes, size = below.shape[1], len(self) * self.features
         reach = np.zeros(below.shape)

@@ -24,7 +24,13 @@ class Record:
     """Keeps nothing. The search tells it of every change to a box."""
 
     def discard(
-        self, boxes: Boxes, keep: Array, bound: Array, solution: Solution | None = None, multipliers: Any = None
+        self,
+        boxes: Boxes,
+        keep: Array,
+        bound: Array,
+        solution: Solution | None = None,
+        multipliers: Any = None,
+        by_minorants: bool = False,
     ) -> None:
         """By the units' floors, or with `solution` and `multipliers` by a tangent plane. `bound` is what that shows."""
 
@@ -66,10 +72,24 @@ class ProofRecord(Record):
         self._events: list[tuple[Any, ...]] = []
 
     def discard(
-        self, boxes: Boxes, keep: Array, bound: Array, solution: Solution | None = None, multipliers: Any = None
+        self,
+        boxes: Boxes,
+        keep: Array,
+        bound: Array,
+        solution: Solution | None = None,
+        multipliers: Any = None,
+        by_minorants: bool = False,
     ) -> None:
         self._events.append(
-            (_discards, boxes, keep, bound, solution and replace(solution, weights=np.empty(0)), multipliers)
+            (
+                _discards,
+                boxes,
+                keep,
+                bound,
+                solution and replace(solution, weights=np.empty(0)),
+                multipliers,
+                by_minorants,
+            )
         )
 
     def split(self, boxes: Boxes, marked: Array) -> None:
@@ -144,6 +164,7 @@ def _discards(
     bound: Array,
     solution: Solution | None,
     multipliers: Any,
+    by_minorants: bool = False,
 ) -> Iterator[dict[str, Any]]:
     closes = (~boxes.per_slot(np.logical_or, keep).all(axis=1) | (bound >= cutoff)).tolist()
     for index, (box, dropped) in enumerate(zip(boxes.ids.tolist(), _marked_by_box(boxes, ~keep), strict=True)):
@@ -152,6 +173,7 @@ def _discards(
             if solution is not None:
                 step["multipliers"] = multipliers[index].tolist()
                 step["point"] = _point(solution.logs[:, :, index])
+                step |= {"minorants": True} if by_minorants else {}
                 if (solution.kept[index] < 1).any():
                     step["kept"] = solution.kept[index].tolist()
             if closes[index]:

@@ -40,10 +40,11 @@ class Relaxation:
         is_open: Array,
         weights: Array | None = None,
         upper_targets: UpperTargets | None = None,
+        constants: Array | None = None,
     ) -> None:
         """`weights`, one for each module, make the only row a priced sum of resources and hazards."""
         self.rows, self.upper_targets = rows, upper_targets
-        self.modules = Modules(rows, is_open)
+        self.modules = Modules(rows, is_open, constants)
         self.is_log = np.array([row.is_one_module for row in rows])
         self.has_modules = np.array([bool(row.modules) for row in rows])
         self.is_mixed = self.has_modules & ~self.is_log & (weights is None)

@@ -23,6 +23,7 @@ from relmodels.solvers.exact.improvement import Improvement
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.merging import merge_modules
+from relmodels.solvers.exact.minorants import Minorants
 from relmodels.solvers.exact.near_ties import NearTies
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.proof_log import Record
@@ -92,7 +93,7 @@ class Search:
         self._near_ties = NearTies(system, self.relaxation, pieces, self.merges)
         self.nodes = 0
         self._settings, self.record = settings, record
-        self._open = Boxes(
+        self._open = self._root = Boxes(
             np.concatenate(slots),
             np.array([list(map(len, slots))]),
             np.zeros(1, dtype=int),
@@ -107,6 +108,8 @@ class Search:
         self._regions: list[Boxes] = []
         self._lagrangian: LagrangianBound | None = None
         self._earlier_bound = least_loss(system)
+        self.minorants: Minorants | None = None
+        self._minorants_credit, self._incoherent = 0, system.diagram.incoherent
         self._is_at_rest = True
         self._is_hazard = not system.minimize
 
@@ -278,12 +281,20 @@ class Search:
 
     def _advance(self, boxes: Boxes) -> list[Boxes]:
         """Bound each box, and return what is left of them."""
-        relaxation, pieces, incumbent = self.relaxation, self.pieces, self.incumbent
         self.nodes += len(boxes)
         boxes = self._tighten(boxes)
         boxes = self._without_leaves(self._without_near_ties(boxes) if self.nodes > _NODES_BEFORE_NEAR_TIES else boxes)
-        if not len(boxes):
+        if not (count := len(boxes)):
             return []
+        if self.minorants and self._minorants_credit > 0:
+            children, boxes = self._step(self.minorants.relaxation, boxes)
+            self._minorants_credit = min(self._minorants_credit + (1 if len(boxes) < 0.8 * count else -1), 20)
+            return [children, self._step(self.relaxation, boxes)[0]] if len(boxes) else [children]
+        return [self._step(self.relaxation, boxes)[0]]
+
+    def _step(self, relaxation: Relaxation, boxes: Boxes) -> tuple[Boxes, Boxes]:
+        """The boxes' children. Under the minorants, those that the modules themselves bound better come back apart."""
+        pieces, incumbent, is_minorant = self.pieces, self.incumbent, relaxation is not self.relaxation
         solution = relax(relaxation, pieces, boxes, incumbent.cutoff, self._settings.clock)
         priced = price(relaxation, pieces, boxes, solution, cutoff := incumbent.cutoff)
         fractional = Fractional(pieces, boxes, priced.weights)
@@ -297,11 +308,29 @@ class Search:
             priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
         plan = Plan(relaxation, pieces, boxes, priced, fractional, shortfall(priced, solution))
         keep = priced.survivors(boxes)
-        self.record.discard(boxes, keep, priced.bound, solution, priced.multipliers)
+        self.record.discard(boxes, keep, priced.bound, solution, priced.multipliers, is_minorant)
         boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, priced.bound))
         keep = keep & ~boxes.from_boxes(self._closed_by_table(boxes, keep, priced.multipliers))
-        children = self._divider.follow(plan, boxes, keep)[0]
-        return [self._tighten(children) if self._lagrangian else children]
+        is_apart = np.zeros(len(keep), dtype=bool)
+        if is_minorant:
+            is_apart = boxes.from_boxes(
+                price(self.relaxation, pieces, boxes, solution, incumbent.cutoff).bound > priced.bound
+            )
+        elif self._wants_minorants:
+            self._make_minorants(np.exp(solution.logs[0, :, 0]))
+        children = self._divider.follow(plan, boxes, keep & ~is_apart)[0]
+        return self._tighten(children) if self._lagrangian else children, boxes.repeated(keep & is_apart)[0]
+
+    @property
+    def _wants_minorants(self) -> bool:
+        is_plain = self.pieces.end_count == 1 and not self.relaxation.upper_targets
+        return is_plain and self.minorants is None and bool(self.incumbent.design) and self._improvement.has_begun
+
+    def _make_minorants(self, typical: Array) -> None:
+        worst = self._root.per_slot(np.maximum, self.pieces.fails[0, self._root.pieces])[0]
+        parts = self._root.sizes[0] > 1, typical, worst, self._caps(), self._incoherent
+        self.minorants = Minorants(self.relaxation, *parts)
+        self._minorants_credit = 5 * bool(self.minorants.stated)
 
     def _caps(self) -> Array:
         return self.relaxation.caps(self.incumbent.cutoff)
