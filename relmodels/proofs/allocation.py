@@ -12,6 +12,7 @@ from relmodels.formulas.precise import rational
 from relmodels.problem.system import System
 from relmodels.proofs.bounds import Plane, by_floors, multipliers_of
 from relmodels.proofs.boxes import Box, Numbering, Test, branches, without
+from relmodels.proofs.cut_sets import rounded_rows, with_minorants
 from relmodels.proofs.failure import ProofFailure, WeakBound, entries, expect, indices, real
 from relmodels.proofs.folds import folded
 from relmodels.proofs.lagrangian import LagrangianBound
@@ -42,6 +43,7 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
 class _Replay:
     def __init__(self, system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
         self.rows = rows_of(system, structure, bound)
+        self.rows += rounded_rows(system, structure, self.rows, expect(proof.get("rounded", []), list, "rounded"))
         self._upper_targets = upper_targets_of(system, structure)
         self._numbering = numbering = Numbering(proof)
         options = options_of(system, structure, proof, bound)
@@ -63,7 +65,8 @@ class _Replay:
         most_items = max(len(unit.items) for unit in system.units)
         for stages in expect(proof.get("merges"), list, "merges"):
             self._join(root, *merged(self.rows, root, expect(stages, list, "merges"), most_items))
-        self._root = root
+        self._root, minorants = root, expect(proof.get("minorants", []), list, "minorants")
+        self._minorant_rows = with_minorants(system, structure, self.rows, root, minorants)
         # A Lagrangian bound holds in the box that it was proved on, and in all that come from it.
         self.boxes: dict[int, tuple[Box, LagrangianBound | None]] = {0: (root, None)}
 
@@ -98,29 +101,35 @@ class _Replay:
         elif "discard" not in step:
             raise InputError("malformed proof: a step is of no known kind", "steps")
         else:
-            try:
-                left = self._left(box, step, self._test(box, lagrangian, step, is_rough=True))
-            except WeakBound:
-                left = self._left(box, step, self._test(box, lagrangian, step, is_rough=False))
+            left = self._left(box, lagrangian, step)
             self.boxes |= {number: (left, lagrangian)} if left else {}
 
-    @staticmethod
-    def _left(box: Box, step: dict[str, Any], may_go: Test) -> Box | None:
-        if step["discard"] != "all":
-            return without(box, step, may_go)
-        if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
-            raise WeakBound("its bound does not rule out a better design")
-        return None
+    def _left(self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any], effort: int = 0) -> Box | None:
+        """A step that fails is tried again with probing, and then with every sum in balls."""
+        may_go = self._test(box, lagrangian, step, probes=effort > 0, is_rough=effort < 2)
+        try:
+            if step["discard"] != "all":
+                return without(box, step, may_go)
+            if not any(all(may_go(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)):
+                raise WeakBound("its bound does not rule out a better design")
+            return None
+        except WeakBound:
+            if effort == 2:
+                raise
+        return self._left(box, lagrangian, step, effort + 1)
 
-    def _test(self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any], is_rough: bool) -> Test:
+    def _test(
+        self, box: Box, lagrangian: LagrangianBound | None, step: dict[str, Any], probes: bool, is_rough: bool
+    ) -> Test:
         if "point" in step:
             kept = entries(step.get("kept", [1] * len(self._upper_targets)), len(self._upper_targets), "kept")
             upper_targets = [
                 (upper_target, arb(real(share, "kept")))
                 for upper_target, share in zip(self._upper_targets, kept, strict=True)
             ]
-            plane = Plane(self.rows, box, multipliers_of(step, self.rows), step["point"], upper_targets, is_rough)
+            rows, upper_targets = (self._minorant_rows, []) if "minorants" in step else (self.rows, upper_targets)
+            plane = Plane(rows, box, multipliers_of(step, self.rows), step["point"], upper_targets, is_rough)
             return lambda unit, piece: bool(plane.least > 0 or plane.least_with(unit, piece) > 0)
         if "cells" in step and lagrangian:
             return lagrangian.test(box)
-        return by_order(self._symmetric, box) if "twins" in step else by_floors(self.rows, box, is_rough)
+        return by_order(self._symmetric, box) if "twins" in step else by_floors(self.rows, box, probes, is_rough)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 from operator import mul
 from typing import Any
@@ -19,14 +19,16 @@ UpperTarget = tuple[Row, arb]  # a block with an upper target, and the share of 
 _HIGHEST_ANCHOR = arb(1 - 2.0**-20)
 
 
-def by_floors(rows: list[Row], box: Box, is_rough: bool) -> Test:
-    """With every other unit and every module at its least, the piece passes some cap."""
+def by_floors(rows: list[Row], box: Box, probes: bool, is_rough: bool) -> Test:
+    """With every other unit at its least, the piece passes some cap."""
     least = [[min(piece.terms[index][2] for piece in slot.values()) for slot in box] for index in range(len(rows))]
-    ends = [_extremes(slot) for slot in box] if any(row.modules for row in rows) else []
-    hazards = [sum(hazard(module.least_wrong(ends, is_rough)) for module in row.modules) for row in rows]
-    totals = [sum(own) + of_modules for own, of_modules in zip(least, hazards, strict=True)]
+    ends = [_extremes(slot.values()) for slot in box] if any(row.modules for row in rows) else []
 
-    def passes_a_cap(unit: int, piece: AnyPiece) -> bool:
+    def totals_with(ends: list[list[tuple[arb, arb]]]) -> list[arb]:
+        hazards = (sum(hazard(module.least_wrong(ends, is_rough)) for module in row.modules) for row in rows)
+        return [sum(own, ZERO) + of_modules for own, of_modules in zip(least, hazards, strict=True)]
+
+    def passes_a_cap(unit: int, piece: AnyPiece, totals: list[arb]) -> bool:
         for index, row in enumerate(rows):
             rise = piece.terms[index][2] - least[index][unit]
             lowest = totals[index] + rise if rise > 0 else totals[index]
@@ -34,12 +36,19 @@ def by_floors(rows: list[Row], box: Box, is_rough: bool) -> Test:
                 return True
         return False
 
-    return passes_a_cap
+    def probed(unit: int, piece: AnyPiece) -> bool:
+        """The modules count the piece's own chances too."""
+        return bool(ends) and passes_a_cap(
+            unit, piece, totals_with([*ends[:unit], _extremes([piece]), *ends[unit + 1 :]])
+        )
+
+    totals = totals_with(ends)
+    return lambda unit, piece: passes_a_cap(unit, piece, totals) or (probes and probed(unit, piece))
 
 
-def _extremes(slot: dict[int, Any]) -> list[tuple[arb, arb]]:
+def _extremes(pieces: Iterable[AnyPiece]) -> list[tuple[arb, arb]]:
     """A unit's unreliability and reliability at its best and at its worst."""
-    fails, works = map(min, zip(*(piece.least_chances for piece in slot.values()), strict=True))
+    fails, works = map(min, zip(*(piece.least_chances for piece in pieces), strict=True))
     return [(fails, 1 - fails), (1 - works, works)]
 
 
@@ -99,7 +108,7 @@ class Plane:
             for unit, kept in by_unit.items():
                 self._prices[unit][index] *= kept
             for module, kept in zip(row.modules, shares_kept, strict=True):
-                wrong, shares = module.tangent(weights, is_rough)
+                wrong, shares = module.tangent([*weights, *row.constants], is_rough)
                 anchor = min(below(wrong), _HIGHEST_ANCHOR)
                 steepness = multiplier if is_log else multiplier * kept * anchor / (1 - anchor)
                 if is_log:
@@ -107,7 +116,8 @@ class Plane:
                 elif wrong > 0:  # the hazard is convex in `log P(wrong)`, so it lies above its tangent at the anchor
                     constant += steepness * (wrong / anchor).log() - multiplier * kept * (-anchor).log1p()
                 for (unit, side), share in shares.items():
-                    self._slopes[unit][side] += steepness * share
+                    if unit < len(box):
+                        self._slopes[unit][side] += steepness * share
         self._priced = [self._nonzero(*pair) for pair in zip(self._prices, self._slopes, strict=True)]
         constant -= sum(map(mul, chain(*self._slopes), (ZERO if x is None else x for x in point)))
         self._cheapest = [min(self._cost(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -82,7 +83,13 @@ class Piece:
     def _width(self) -> arb:
         return arb(self.q[1] / self.q[0]).log() if self.q[0] > 0 else INF
 
+    def _steps_short(self, units: Counter[int], step: arb, needed: int) -> Line:
+        steps = min(above(-self._true_logs[0][0] / step), arb(needed)).ceil()
+        return (below(units[self.index] * (needed - steps)),) * 3
+
     def _hazard(self, row: Row) -> Line:
+        if row.rounded:
+            return self._steps_short(*row.rounded)
         total = [HOPELESS * row.is_hopeless] * 3
         for side, count in enumerate((row.must_fail[self.index], row.must_work[self.index])):
             if count:

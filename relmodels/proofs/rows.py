@@ -28,6 +28,8 @@ class Row:
     must_work: Counter[int] = field(default_factory=Counter)
     is_hopeless: bool = False
     is_one_module: bool = False
+    rounded: tuple[Counter[int], arb, int] | None = None  # a cut set's units, the step, and the steps that they need
+    constants: list[tuple[arb, arb]] = field(default_factory=list)  # weights that modules read as further units
     kinds: dict[int, int] = field(default_factory=dict)  # by a module's `id`: equal for equal functions
 
 

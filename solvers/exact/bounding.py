@@ -42,9 +42,20 @@ def fitting(relaxation: Relaxation, pieces: Pieces, boxes: Boxes, cutoff: float)
     # A least term that is far below zero takes the others' digits with it.
     others = totals[:, :, None] - least + pieces.slack * np.minimum(least, 0.0)
     lowest = np.fmax(pieces.floor[:, boxes.pieces] + boxes.from_slots(others), boxes.from_boxes(totals))
+    if probed := sorted({row.cut.row for row in relaxation.rows if row.cut}):
+        lowest[probed] += _rises(relaxation, pieces, boxes)[probed]
     caps = relaxation.caps(cutoff)
     breaks = (lowest[1:] > caps[1:, None]).any(axis=0) | (lowest[0] >= caps[0])
     return ~breaks, relaxation.loss_of(totals[0])
+
+
+def _rises(relaxation: Relaxation, pieces: Pieces, boxes: Boxes) -> Array:
+    """For coherent rows: what each piece adds to the modules' hazards where the other units are at their best."""
+    fails = pieces.fails[0, boxes.pieces]
+    best = boxes.per_slot(np.minimum, fails)
+    slopes = relaxation.first_order(np.array([best.T, 1 - best.T]))[1]
+    slope = np.maximum(slopes[0] * (1 - 1e-9) - slopes[1] * (1 + 1e-9), 0.0) * (pieces.items == 1)
+    return boxes.from_slots(slope) * (fails - boxes.from_slots(best))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from relmodels.solvers.exact.relaxation import TINY, Relaxation
 from relmodels.solvers.exact.rows import HOPELESS
 
 _MOST_WALKERS, _FEWEST_WALKERS, _ENTRIES_IN_A_STEP = 16, 4, 40_000
-_WORK_OF_A_FAIR_TRY = 2e7
+_MOST_FOR_A_TRY = 1e7
 _STEPS_PER_UNIT = 6  # without a better design, after which a search goes back to the best
 
 
@@ -45,8 +45,11 @@ class Exchanges:
     def run(self, work: float, cutoff: float, clock: Clock) -> list[tuple[Array, Array]]:
         """Designs that seem to beat the cutoff, the best first, each as an option and a `q` for every unit."""
         caps, found = self._relaxation.caps(cutoff), []
-        steps = max(work, min(3 * self._open_units * self._work_per_step, _WORK_OF_A_FAIR_TRY)) // self._work_per_step
-        for _ in range(int(steps) if steps > self._open_units else 0):
+        fair_try = (
+            3 * self._open_units if not self._step and self._open_units * self._work_per_step < _MOST_FOR_A_TRY else 0
+        )
+        steps = max(int(work // self._work_per_step), fair_try)
+        for _ in range(steps if self._step + steps > self._open_units else 0):
             if clock.expired:
                 break
             rows = self._after_each_move()

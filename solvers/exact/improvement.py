@@ -29,7 +29,8 @@ class Improvement:
     def __init__(self, relaxation: Relaxation, pieces: Pieces, root: Boxes, incumbent: Incumbent, clock: Clock) -> None:
         self._relaxation, self._pieces, self._options = relaxation, pieces, options_in(pieces, root)
         self._incumbent, self._clock = incumbent, clock
-        self._work, self._due, self._share = 0.0, _FIRST_WORK, _SHARE_WHILE_IMPROVING
+        self._work = 300.0 * len(relaxation.modules.unit)  # to build the diagram
+        self._due, self._share = _FIRST_WORK, _SHARE_WHILE_IMPROVING
         self._descended_from = np.inf
         self._has_options = bool((self._options.sizes > 1).any())
 
@@ -53,9 +54,9 @@ class Improvement:
             incumbent.descend(points.option[heaviest[0]], points.q[heaviest[0]], self._clock)
             points = self._around(incumbent.point[1] if incumbent.point else points.q[heaviest[0]])
 
-    def follow(self, boxes: Boxes, fractional: Fractional) -> None:
-        """After the tree has bounded these boxes."""
-        self._work += 3e5 + 300 * len(boxes.pieces) + 12 * len(boxes) * len(self._relaxation.modules.unit)
+    def follow(self, boxes: Boxes, fractional: Fractional, nodes: int) -> None:
+        """After the tree has bounded these boxes, by a diagram of so many nodes."""
+        self._work += 3e5 + 300 * len(boxes.pieces) + len(boxes) * (12 * nodes + len(self._relaxation.modules.unit))
         if self._work < self._due or self._clock.expired:
             return
         incumbent, loss, is_first = self._incumbent, self._incumbent.loss, self._due == _FIRST_WORK

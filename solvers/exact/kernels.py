@@ -63,3 +63,14 @@ def pair_terms(
                     through = flow[box, node] * weight
                     for feature in range(slopes.shape[1]):
                         pairs[box, row, feature] += through * slopes[child, feature]
+
+
+@_compiled
+def sweep_least(children: Array, unit: Array, weights: Array, below: Array) -> None:
+    """`weights` has two ends, on a first axis, and each node takes the lower."""
+    for node in range(2, len(unit)):
+        low, high, own = children[0, node], children[1, node], unit[node]
+        for box in range(below.shape[1]):
+            first = below[low, box] * weights[0, 0, own, box] + below[high, box] * weights[0, 1, own, box]
+            second = below[low, box] * weights[1, 0, own, box] + below[high, box] * weights[1, 1, own, box]
+            below[node, box] = min(first, second)

@@ -33,16 +33,19 @@ class Minorants:
         """`typical` and `worst` are each unit's unreliability."""
         self._worst, self._constants = worst.tolist(), [(1.0, 1.0)]  # the first constant only adds
         self.stated: list[dict[str, object]] = []
-        rows = []
+        rows, rounded = [], {row.cut.row for row in whole.rows if row.cut}
         for index, (row, cap) in enumerate(zip(whole.rows, caps.tolist(), strict=True)):
             modules = list(row.modules)
             for place, module in enumerate(modules if row.good == WORKING and row.block not in incoherent else ()):
-                if len(module) >= _FEWEST_NODES and 0 < cap < 1:
+                if index in rounded:
+                    modules[place] = ()
+                    self.stated.append({"row": index, "level": module[-1][0], "cuts": []})
+                elif len(module) >= _FEWEST_NODES and 0 < cap < 1:
                     cuts = likeliest_cuts(module, typical.tolist(), _MOST_CUTS, _LEAST_SHARE)
                     if cuts and self._covers(minorant := self._sum(module, cuts, cap), module, typical):
                         modules[place], listed = minorant, [list(levels_in(cut)) for cut in cuts]
-                        self.stated.append({"row": index, "cap": cap, "cuts": listed})
-            rows.append(dataclasses.replace(row, modules=tuple(modules)))
+                        self.stated.append({"row": index, "level": module[-1][0], "cap": cap, "cuts": listed})
+            rows.append(dataclasses.replace(row, modules=tuple(filter(None, modules))))
         self.relaxation = Relaxation(rows, is_open, constants=np.array(self._constants).T)
 
     def _covers(self, minorant: Network, module: Network, typical: Array) -> bool:

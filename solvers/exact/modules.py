@@ -16,6 +16,7 @@ from relmodels.solvers.exact.rows import BAD, GOOD, Row
 
 # In visits of a node in a box. A call to NumPy costs as much as this many, and loading the kernels about half a second.
 _VISITS_PER_CALL, _VISITS_BEFORE_COMPILING = 500, 6e7
+_MOST_DOUBLES_IN_NUMPY = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Modules:
 
     @property
     def doubles_per_box(self) -> int:
-        return 3 * len(self.unit) + (min(self.features, 60) + 3 * len(self)) * self.features
+        return len(self.unit) + (min(self.features, 60) + 3 * len(self)) * self.features
 
     @cached_property
     def groups(self) -> list[tuple[list[int], list[int]]]:
@@ -133,9 +134,12 @@ class Modules:
 
     def least_wrong(self, weights: Array) -> Array:
         """A lower bound where each unit lies between two ends, [end, side, unit, box]. Exact if coherent."""
-        weight = weights[:, :, self.unit]
-        below = np.empty(weight.shape[2:])
+        below = np.empty((len(self.unit), weights.shape[3]))
         below[GOOD], below[BAD] = 0, 1
+        if kernels := self._kernels(2 * below.size):
+            kernels.sweep_least(self.children, self.unit, np.ascontiguousarray(weights), below)
+            return below[self.tops]
+        weight = weights[:, :, self.unit]
         for layer in self._layers:
             below[layer] = (below[self.children[:, layer]] * weight[:, :, layer]).sum(axis=1).min(axis=0)
         return below[self.tops]
@@ -162,7 +166,8 @@ class Modules:
         """The scaled modules' second derivatives in the features [box, chosen], less the gradient on the diagonal."""
         (boxes, count), box = chosen.shape, np.arange(len(chosen))[:, None]
         flow = sums.reach * scale[self.module]
-        if kernels := self._kernels(flow.size * (self.features + self.features**2 / 30)):
+        is_bulky = flow.size * self.features > _MOST_DOUBLES_IN_NUMPY
+        if kernels := self._kernels(flow.size * (self.features + self.features**2 / 30) * (1 + 20 * is_bulky)):
             place = np.full((boxes, *sums.weights.shape[:2]), -1)
             place[box, self.feature_side[chosen], self.feature_unit[chosen]] = np.arange(count)
             by_box = map(np.ascontiguousarray, (sums.weights.transpose(2, 0, 1), sums.below.T, flow.T))

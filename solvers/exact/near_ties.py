@@ -38,7 +38,8 @@ class NearTies:
         caps, is_closed = self._relaxation.caps(cutoff)[:, None], np.zeros(len(boxes), dtype=bool)
         # A hazard is coarse where a module nearly always goes wrong.
         sizes = np.abs(least).sum(axis=2) + np.where(self._relaxation.has_modules[:, None], np.expm1(totals), 0.0)
-        is_near = totals + self._rounding * sizes + TINY >= caps
+        is_over = (totals > caps).any(axis=0)
+        is_near = (totals + self._rounding * sizes + TINY >= caps) & ~is_over
         with ctx.workprec(FINEST_BITS):
             for index, box in np.argwhere(is_near & np.isfinite(caps) & np.isfinite(totals)).tolist():
                 if not is_closed[box]:
@@ -46,7 +47,7 @@ class NearTies:
                     slots = self._unmerged(np.split(own.pieces, own.starts[1:]), index)
                     is_closed[box] = self._passes_its_cap(index, slots, cutoff)
         self.needs_no_merges |= bool(self._merges and is_closed.any())
-        return is_closed & (not self._merges)
+        return is_over | (is_closed & (not self._merges))
 
     def _unmerged(self, slots: list[Array], index: int) -> list[Array]:
         """With the options of each merge's least piece in this row."""
@@ -59,8 +60,8 @@ class NearTies:
 
     def _passes_its_cap(self, index: int, slots: list[Array], cutoff: float) -> bool:
         row = self._pieces.rows[index]
-        if row.resource is None:
-            return index > 0 and self._misses_its_target(row, slots)
+        if not row.resource:
+            return index > 0 and not row.cut and self._misses_its_target(row, slots)
         total = sum((self._least_in(index, slot) for slot in slots), arb(0))
         if index == 0:
             return sign_of(total - cutoff) in (0, 1)

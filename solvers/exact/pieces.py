@@ -48,7 +48,7 @@ class Pieces:
         self.end_count = 2 if self.is_continuous.any() else 1
         self.slack = slack_for(system)
         self.resources = list(dict.fromkeys(row.resource for row in rows if row.resource))
-        self._laws, self._items = UnitLaws(units), np.array([len(unit.items) for unit in units], dtype=float)
+        self._laws, self.items = UnitLaws(units), np.array([len(unit.items) for unit in units], dtype=float)
         self.copies = np.concatenate([one.copies for one in options]).astype(float)
         self.law = np.concatenate([one.law for one in options])
         self.count = 0
@@ -96,7 +96,7 @@ class Pieces:
             option, q, unit = option[curves], q[curves], self.unit[option[curves]]
             works, fails = self._probabilities(unit, option, 1 - q, q)
             y, s = _logs(works, fails)
-            uses = self.uses.at(option, q) * self._items[unit]
+            uses = self.uses.at(option, q) * self.items[unit]
             terms[:, curves], chances[:, curves] = self._by_row(unit, np.vstack([y, -y, -s, uses])), (fails, works)
         return terms, chances
 
@@ -126,7 +126,7 @@ class Pieces:
             middle_q = np.sqrt(q[0]) * np.sqrt(q[1])
             middle = self._probabilities(unit, option, 1 - middle_q, middle_q)
             middle_y, middle_s = np.where(is_curve, _logs(*middle), (middle_y, middle_s))
-        items = self._items[unit]
+        items = self.items[unit]
         bends = self._laws.bends(r[1], q[1], self.copies[option], self.law[option], unit)
         y_up, y_down, s_up, s_down = (np.where(is_curve & (bend != 0), bend * width**2 / 8, 0.0) for bend in bends)
         # The middle is itself rounded, which tells where `q` is near 1.
@@ -172,7 +172,9 @@ class Pieces:
         terms = []
         hazards = np.minimum(columns[1:3], HOPELESS)
         for row in self.rows:
-            if row.alone is None:
+            if row.cut:
+                terms.append(row.cut.terms(unit, columns[0]) + np.zeros(columns.shape[1:]))
+            elif row.alone is None:
                 terms.append(np.minimum(columns[3 + self.resources.index(row.resource or "")], _LARGEST))
             else:
                 must_fail, must_work = row.alone[:, unit]

@@ -144,6 +144,11 @@ class ProofRecord(Record):
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
             "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages],
             "twins": symmetric,
+            "rounded": [
+                {"row": cut.row, "cut": list(cut.levels), "step": cut.step, "needed": cut.needed}
+                for cut in (row.cut for row in pieces.rows)
+                if cut
+            ],
             "cuts": list(map(list, zip(parents.tolist(), pieces.child[parents].tolist(), cuts.tolist(), strict=True))),
             "sloped": flags.tolist() if pieces.end_count == 2 else [],
             "steps": steps,

@@ -23,9 +23,25 @@ GOOD, BAD = 0, 1
 Network = tuple[tuple[int, int, int, int], ...]
 
 
+@dataclass(frozen=True)
+class Cut:
+    """The `-log Q` of these units, each rounded up to whole steps, must add up to `needed` steps."""
+
+    row: int  # of the target
+    levels: tuple[int, ...]
+    units: tuple[int, ...]
+    step: float
+    needed: int
+
+    def terms(self, unit: Array, log_fails: Array) -> Array:
+        """The steps that each piece falls short by, so that none is negative."""
+        steps = np.ceil(np.minimum(-log_fails / self.step * (1 + 1e-9), self.needed))
+        return np.isin(unit, self.units) * (self.needed - steps)
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A resource, or the hazard `-log P(good)` of a block, which is a sum over its independent factors."""
+    """A resource, a rounded cut set, or the hazard `-log P(good)` of a block, summed over its independent factors."""
 
     resource: str | None
     cap: float
@@ -35,6 +51,7 @@ class Row:
     factor_count: int = 0
     good: int = WORKING
     block: str = ""
+    cut: Cut | None = None
 
     @property
     def is_one_module(self) -> bool:

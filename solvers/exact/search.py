@@ -16,6 +16,7 @@ from relmodels.solvers.exact.bounding import fitting, price, relax
 from relmodels.solvers.exact.boxes import Boxes, joined
 from relmodels.solvers.exact.branching import Fractional, Plan, shortfall
 from relmodels.solvers.exact.combinations import boxes_of
+from relmodels.solvers.exact.cut_rows import cut_rows
 from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.folding import Folds
@@ -74,6 +75,7 @@ class Search:
         self, system: System, options: list[Options], settings: Settings, gap: float, record: Record, merge: bool = True
     ) -> None:
         rows = rows_of(system)
+        rows += cut_rows(system, rows, options)
         self.pieces = pieces = Pieces(system, rows, options)
         with np.errstate(all="ignore"):
             self.folds = Folds(pieces, _foldable(system) if merge else set(), settings.clock)
@@ -216,6 +218,8 @@ class Search:
             return root
         parts = self.relaxation, self.pieces, root, self.incumbent, self._settings.clock
         self._improvement = Improvement(*parts)
+        if any(row.cut for row in self.relaxation.rows) and not self.relaxation.upper_targets:
+            self._make_minorants(root.per_slot(np.minimum, self.pieces.fails[0, root.pieces])[0])
         if self.pieces.is_continuous.sum() >= _MANY_RANGES:
             self._open = root
             self._note_bound()
@@ -303,7 +307,7 @@ class Search:
             binds[:, relaxation.upper_targets.own_rows] |= solution.kept < 1
         incumbent.round(fractional, np.fmax(priced.bound, boxes.bound), binds)
         if (np.fmax(priced.bound, boxes.bound) < incumbent.cutoff).any():
-            self._improvement.follow(boxes, fractional)
+            self._improvement.follow(boxes, fractional, len(relaxation.modules.unit))
         if incumbent.cutoff < cutoff:
             priced = price(relaxation, pieces, boxes, solution, incumbent.cutoff)
         plan = Plan(relaxation, pieces, boxes, priced, fractional, shortfall(priced, solution))
@@ -312,11 +316,11 @@ class Search:
         boxes = dataclasses.replace(boxes, bound=np.fmax(boxes.bound, priced.bound))
         keep = keep & ~boxes.from_boxes(self._closed_by_table(boxes, keep, priced.multipliers))
         is_apart = np.zeros(len(keep), dtype=bool)
-        if is_minorant:
+        if is_minorant and len(relaxation.modules):
             is_apart = boxes.from_boxes(
                 price(self.relaxation, pieces, boxes, solution, incumbent.cutoff).bound > priced.bound
             )
-        elif self._wants_minorants:
+        elif not is_minorant and self._wants_minorants:
             self._make_minorants(np.exp(solution.logs[0, :, 0]))
         children = self._divider.follow(plan, boxes, keep & ~is_apart)[0]
         return self._tighten(children) if self._lagrangian else children, boxes.repeated(keep & is_apart)[0]
@@ -386,7 +390,7 @@ class Search:
         leaves = boxes.take(np.flatnonzero(is_leaf)[np.argsort(boxes.bound[is_leaf])])
         if self.pieces.end_count == 2:
             self._abandoned += self._without_near_ties(leaves).bound.tolist()
-        else:
+        elif len(leaves := self._tighten(leaves)):
             for options, bound in zip(leaves.pieces.reshape(leaves.sizes.shape), leaves.bound, strict=True):
                 if bound < self.incumbent.cutoff:
                     self.incumbent.offer_options(options)
