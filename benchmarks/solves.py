@@ -13,7 +13,7 @@ import relmodels
 
 CLASSICS = ("series", "series-parallel", "bridge", "overspeed")
 COLUMNS = ("status", "unreliability or cost", "gap", "seconds", "peak MB")
-_MODULES = {"exact": "_exact.method", "scip": "_scip", "highs": "_highs"}
+_MODULES = {"exact": "exact.method", "scip": "general.scip", "highs": "general.highs"}
 
 
 @dataclass(frozen=True)

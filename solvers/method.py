@@ -89,6 +89,14 @@ def relative_gap(loss: float, bound: float) -> float:
     return 0.0 if bound >= loss else (loss - bound) / abs(loss) if loss else math.inf
 
 
+def status_line(system: System, loss: float | None, bound: float) -> str:
+    """For `progress`. The loss is the unreliability, or the resource that is minimised."""
+    found = "no design yet" if loss is None else f"{system.minimize or 'unreliability'} {loss:.7g}"
+    if not math.isfinite(bound):
+        return f"{found}, no bound yet"
+    return f"{found}, bound {bound:.7g}" + ("" if loss is None else f", gap {100 * relative_gap(loss, bound):.2g}%")
+
+
 def check_effort(**amounts: float | None) -> None:
     """A gap and time limits, by their keywords. A time limit may be None or infinite."""
     for place, amount in amounts.items():

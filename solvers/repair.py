@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from relmodels.evaluation.check import Checked, check
 from relmodels.evaluation.evaluator import Batch, evaluator_of
 from relmodels.problem.design import FINE_UNRELIABILITY, Design
 from relmodels.problem.system import System
+from relmodels.units.options import Options
 
 # A design within this of a limit, in doubles, may meet it exactly; only `check` can tell.
 ROUNDING = 1e-13
 _LONGEST_STEP = 2.0
+_ALONG_RANGES = np.array([0.0, 0.03, 0.1, 0.3, 0.6, 1.0])  # many a cost is infinite at the best end
 
 
 def repair(system: System, design: Design) -> Checked | None:
@@ -32,6 +35,22 @@ def repair(system: System, design: Design) -> Checked | None:
         if np.isfinite(loss[0]) and (checked := check(system, evaluator.design_at(moved, 0))).feasible:
             return checked
     return None
+
+
+def extreme_design(system: System, options: Sequence[Options]) -> Design | None:
+    """Everything at its most reliable, or else at its least, if that seems feasible: a last resort."""
+    evaluator = evaluator_of(system)
+    is_range = np.array([[unit.is_continuous] for unit in system.units])
+    fails = [one.probabilities()[1] for one in options]
+    ends = [
+        [one.decision(int(pick(own))) for one, own in zip(options, fails, strict=True)]
+        for pick in (np.argmin, np.argmax)
+    ]
+    batch = evaluator.batch_of_decisions(ends).take((_ALONG_RANGES == 1).astype(int))
+    low = np.where(_ALONG_RANGES > 0, np.maximum(evaluator.q_min, 1e-12 * evaluator.q_max), evaluator.q_min)
+    batch.q, batch.r = np.where(is_range, low ** (1 - _ALONG_RANGES) * evaluator.q_max**_ALONG_RANGES, batch.q), None
+    _, loss = project(system, batch, steps=0)
+    return evaluator.design_at(batch, int(loss.argmin())) if np.isfinite(loss.min()) else None
 
 
 def project(

@@ -21,7 +21,7 @@ from relmodels.solvers.assignment.symmetry import find_symmetries, followers_of
 from relmodels.solvers.assignment.task import Task, obstacle, proof_head
 from relmodels.solvers.assignment.tree import Tree, log_arrangements
 from relmodels.solvers.clock import Clock
-from relmodels.solvers.method import BuiltIn, Outcome, Settings
+from relmodels.solvers.method import BuiltIn, Outcome, Settings, status_line
 from relmodels.structure.diagram.sweep import FAILED
 
 # Logarithms of numbers of arrangements.
@@ -100,8 +100,8 @@ class _Search:
             self._floor = max(self._floor, tree.bound)
             if settings.clock.expired or tree.is_outgrown or known >= tree.cutoff:
                 return False
-            best = "none" if tree.best is None else f"{tree.unreliability:.7g}"
-            settings.progress(f"{tree.nodes} nodes, unreliability {best}, bound {self._floor:.7g}")
+            loss = None if tree.best is None else tree.unreliability
+            settings.progress(f"{status_line(self._task.system, loss, self._floor)}, {tree.nodes} nodes")
         return True
 
     def outcome(self) -> Outcome:

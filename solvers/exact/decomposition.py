@@ -98,9 +98,12 @@ def _is_balanced(
     if not incumbent.point or len(option) > root.sizes.size:
         return False
     q = incumbent.descend(option, incumbent.point[1], clock)
-    low, high = pieces.q[:, root.pieces]
-    is_inside = root.per_slot(np.logical_or, (low <= root.from_slots(q[None])) & (root.from_slots(q[None]) <= high))
-    if not is_inside.all() or (prices := balancing_prices(relaxation, pieces, option, q)) is None:
+    q = (
+        incumbent.point[1]
+        if np.array_equal(option, incumbent.point[0]) and _is_inside(pieces, root, incumbent.point[1])
+        else q
+    )
+    if not _is_inside(pieces, root, q) or (prices := balancing_prices(relaxation, pieces, option, q)) is None:
         return False
     master.centre = prices
     own = [
@@ -111,6 +114,11 @@ def _is_balanced(
     ]
     master.add(prices, own)
     return True
+
+
+def _is_inside(pieces: Pieces, box: Boxes, q: Array) -> bool:
+    (low, high), own = pieces.q[:, box.pieces], box.from_slots(q[None])
+    return bool(box.per_slot(np.logical_or, (low <= own) & (own <= high)).all())
 
 
 def _scout(

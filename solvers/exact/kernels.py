@@ -74,3 +74,22 @@ def sweep_least(children: Array, unit: Array, weights: Array, below: Array) -> N
             first = below[low, box] * weights[0, 0, own, box] + below[high, box] * weights[0, 1, own, box]
             second = below[low, box] * weights[1, 0, own, box] + below[high, box] * weights[1, 1, own, box]
             below[node, box] = min(first, second)
+
+
+@_compiled
+def climb(lines: Array, fails: Array, use: Array, edges: Array, least: Array, picks: Array) -> None:
+    """For `staircases.py`: each of `lines` is a gate's unreliability at `q = 0`, its slope, and a use.
+
+    Tries each with each stair of the last member, in rising `fails`. The least use between each two edges is kept.
+    """
+    for line in range(len(lines)):
+        base, slope, used = lines[line, 0], lines[line, 1], lines[line, 2]
+        stair, above = 0, len(least)
+        while above - stair > 1:
+            middle = (stair + above) // 2
+            stair, above = (middle, above) if edges[middle] <= base + slope * fails[0] else (stair, middle)
+        for own in range(len(fails)):
+            while edges[stair + 1] <= base + slope * fails[own]:
+                stair += 1
+            if used + use[own] < least[stair]:
+                least[stair], picks[stair] = used + use[own], line * len(fails) + own

@@ -21,30 +21,38 @@ from relmodels.solvers.exact.relaxation import TINY
 from relmodels.solvers.exact.rows import rows_of
 from relmodels.solvers.exact.search import Search
 from relmodels.solvers.method import BuiltIn, Outcome, Settings, relative_gap
-from relmodels.solvers.repair import repair
+from relmodels.solvers.repair import extreme_design, repair
 from relmodels.units.options import Options
 
 _FINEST_GAP = 1e-10
-_MOST_COUPLED_UNITS = 1200
+_MOST_ENTRIES = 5_000_000
+_MANY_COUPLED_UNITS, _SECONDS_FOR_MANY = 1200, 60.0
 
 
 def refusal(system: System, settings: Settings) -> str | None:
     if system.variables:
         return "does not take design variables"
-    if len(system.units) > _MOST_COUPLED_UNITS and _coupled_units(system) > _MOST_COUPLED_UNITS:
-        return f"takes at most {_MOST_COUPLED_UNITS} open units in modules that it cannot merge"
+    if len(system.units) > _MANY_COUPLED_UNITS and math.prod(_coupled(system)) > _MOST_ENTRIES:
+        return "takes fewer modules with ranges, or smaller ones"
     return None
 
 
-def _coupled_units(system: System) -> int:
-    """Each adds two rows to a dense matrix."""
-    coupled = set()
+def patience(system: System) -> float:
+    """With so many units in modules a search seldom ends."""
+    is_large = len(system.units) > _MANY_COUPLED_UNITS and _coupled(system)[1] > _MANY_COUPLED_UNITS
+    return _SECONDS_FOR_MANY if is_large else math.inf
+
+
+def _coupled(system: System) -> tuple[int, int]:
+    """How many modules cannot be merged, and how many open units they have."""
+    modules, coupled = 0, set()
     for module in (module for row in rows_of(system) for module in row.modules):
         indices = {unit for _, unit, _, _ in module}
         if len(module) > MOST_NODES or any(system.units[index].is_continuous for index in indices):
+            modules += 1
             coupled |= indices
     units = (system.units[index] for index in coupled)
-    return sum(unit.r_min < unit.r_max or len(unit.copy_counts) * len(unit.strategies) > 1 for unit in units)
+    return modules, sum(unit.r_min < unit.r_max or len(unit.copy_counts) * len(unit.strategies) > 1 for unit in units)
 
 
 def run(system: System, settings: Settings) -> Outcome:
@@ -69,7 +77,9 @@ def search(system: System, settings: Settings) -> Outcome:
         )
         if not tree.needs_no_merges or settings.clock.expired:
             break
-    return outcome
+    if outcome.design or outcome.infeasible:
+        return outcome
+    return dataclasses.replace(outcome, design=settings.clock.attempt(lambda: extreme_design(system, options)))
 
 
 def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome) -> Outcome:
@@ -77,11 +87,7 @@ def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome)
     # A search that stopped early has still proved its bound, which may be within the gap.
     is_close = tree.incumbent.design is not None and relative_gap(tree.incumbent.loss, bound) <= settings.gap
     if isinstance(record, ProofRecord) and (tree.is_complete or (is_close and tree.open_bound >= bound)):
-        proof = settings.clock.attempt(lambda: record.proof(system, tree.pieces, tree.merges, tree.symmetric, bound))
-        proof = proof and proof | {
-            "folds": tree.folds.steps,
-            "minorants": tree.minorants.stated if tree.minorants else [],
-        }
+        proof = settings.clock.attempt(lambda: record.proof(tree.problem, tree.nodes.minorants, bound))
     if not (proof or tree.is_complete) and earlier.bound is not None:
         bound = max(bound, earlier.bound)
     design = tree.incumbent.design if settings.clock.expired else tree.incumbent.tidied(bound, settings.gap)
@@ -90,7 +96,7 @@ def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome)
         bound=bound if math.isfinite(bound) else None,
         infeasible=tree.is_complete and bound == math.inf,
         message="" if settings.clock.expired else _remark(system, settings.gap, tree),
-        details={"nodes": tree.nodes},
+        details={"nodes": tree.nodes.count},
         proof=proof,
     )
 
@@ -118,4 +124,4 @@ def _remark(system: System, gap: float, tree: Search) -> str:
     return f"exact proves no gap finer than {finest:.2g}." if gap < finest else ""
 
 
-METHOD = BuiltIn(run, refusal)
+METHOD = BuiltIn(run, refusal, patience=patience)

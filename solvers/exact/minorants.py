@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection
 
 import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.solvers.exact.cut_sets import levels_in, likeliest_cuts
+from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.rows import BAD, GOOD, Network
 from relmodels.structure.diagram.sweep import WORKING
@@ -27,11 +27,11 @@ _ROUNDING = 1e-9
 class Minorants:
     """`relaxation` has one in place of each module that it suits, and `stated` is what a proof says of them."""
 
-    def __init__(
-        self, whole: Relaxation, is_open: Array, typical: Array, worst: Array, caps: Array, incoherent: Collection[str]
-    ) -> None:
-        """`typical` and `worst` are each unit's unreliability."""
-        self._worst, self._constants = worst.tolist(), [(1.0, 1.0)]  # the first constant only adds
+    def __init__(self, problem: Presolved, typical: Array, caps: Array) -> None:
+        """`typical` is each unit's unreliability in a good design."""
+        whole, root, incoherent = problem.relaxation, problem.root, problem.system.diagram.incoherent
+        self._worst = root.per_slot(np.maximum, problem.pieces.fails[0, root.pieces])[0].tolist()
+        self._constants = [(1.0, 1.0)]  # the first only adds
         self.stated: list[dict[str, object]] = []
         rows, rounded = [], {row.cut.row for row in whole.rows if row.cut}
         for index, (row, cap) in enumerate(zip(whole.rows, caps.tolist(), strict=True)):
@@ -46,7 +46,7 @@ class Minorants:
                         modules[place], listed = minorant, [list(levels_in(cut)) for cut in cuts]
                         self.stated.append({"row": index, "level": module[-1][0], "cap": cap, "cuts": listed})
             rows.append(dataclasses.replace(row, modules=tuple(filter(None, modules))))
-        self.relaxation = Relaxation(rows, is_open, constants=np.array(self._constants).T)
+        self.relaxation = Relaxation(rows, problem.is_open, constants=np.array(self._constants).T)
 
     def _covers(self, minorant: Network, module: Network, typical: Array) -> bool:
         weights, sums = [*((q, 1 - q) for q in typical.tolist()), *self._constants], []

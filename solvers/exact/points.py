@@ -70,7 +70,7 @@ def balancing_prices(relaxation: Relaxation, pieces: Pieces, option: Array, q: A
     hazards, by_chance = relaxation.first_order(chances[:, :, None])
     slopes = (higher[0] - lower[0] + (by_chance[:, :, 0] * (higher[1] - lower[1])[:, None]).sum(axis=0))[:, inner]
     caps = relaxation.caps(np.inf)
-    binds = slopes.any(axis=1) & (terms.sum(axis=1) + hazards[:, 0] >= caps - 1e-6 * np.abs(caps))
+    binds = slopes.any(axis=1) & (terms.sum(axis=1) + hazards[:, 0] >= caps - 1e-4 * np.abs(caps))
     if not (binds.any() and np.isfinite(slopes).all()):
         return None
     prices, sizes = np.eye(1, len(caps))[0], np.abs(slopes[binds]).max(axis=1)

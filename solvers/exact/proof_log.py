@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from relmodels.base.numbers import Array
-from relmodels.problem.system import System
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.dynamic_program import Listing
 from relmodels.solvers.exact.interior_point import Solution
-from relmodels.solvers.exact.merging import Merge
-from relmodels.solvers.exact.pieces import CHILDREN, Pieces
+from relmodels.solvers.exact.minorants import Minorants
+from relmodels.solvers.exact.pieces import CHILDREN
+from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.states import Stage
 
 Claims = tuple[Array, Array, Array]  # the prices of the rows, the options, and their terms as [row, option]
@@ -128,9 +128,8 @@ class ProofRecord(Record):
     def listing(self, box: int, listing: Listing, ids: Array, bound: Array) -> None:
         self._events.append((_listing, box, listing, ids, bound))
 
-    def proof(
-        self, system: System, pieces: Pieces, merges: list[Merge], symmetric: list[list[int]], cutoff: float
-    ) -> dict[str, Any]:
+    def proof(self, problem: Presolved, minorants: Minorants | None, cutoff: float) -> dict[str, Any]:
+        system, pieces, merges = problem.system, problem.pieces, problem.merges
         steps = self.steps({0}, cutoff)
         in_subproblems = [
             inner for step in steps for subproblem in step.get("studies", ()) for inner in subproblem["steps"]
@@ -143,7 +142,9 @@ class ProofRecord(Record):
             "order": [system.items[item] for item in system.diagram.order],
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
             "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages],
-            "twins": symmetric,
+            "folds": problem.folds.steps,
+            "twins": problem.symmetric,
+            "minorants": minorants.stated if minorants else [],
             "rounded": [
                 {"row": cut.row, "cut": list(cut.levels), "step": cut.step, "needed": cut.needed}
                 for cut in (row.cut for row in pieces.rows)

@@ -19,8 +19,11 @@ FAILS, WORKS = 0, 1
 Fold = Callable[[Network], list[int]]
 
 
-def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold) -> list[Network]:
-    """The modules once no more can be folded. The first unit of a gate stands for it."""
+def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold, whole: bool = False) -> list[Network]:
+    """The modules once no more can be folded. The first unit of a gate stands for it.
+
+    With `whole`, a module that is one small gate is folded too.
+    """
     modules, draw = list(modules), random.Random(0)
     point: dict[int, int] = defaultdict(lambda: draw.randrange(PRIME))
     refused: set[Network] = set()
@@ -42,7 +45,11 @@ def reduce_modules(modules: list[Network], foldable: set[int], fold: Fold) -> li
             if not any(node[1] in fixed for node in modules[index]):
                 own = {unit for _, unit, _, _ in modules[index] if readers.get(unit) == [index]}
                 for gate in _bands(modules[index], own):
-                    if gate not in refused and fixed.keys().isdisjoint(node[1] for node in gate):
+                    if (
+                        (whole or len(gate) < len(modules[index]))
+                        and gate not in refused
+                        and fixed.keys().isdisjoint(node[1] for node in gate)
+                    ):
                         refused.add(gate)
                         fixed |= _leaving_the_first(gate) if fold(gate) else {}
         stale = {index for unit in fixed for index in readers[unit]}
@@ -108,7 +115,7 @@ def _bands(module: Network, own: set[int]) -> Iterator[Network]:
             band.add(level)
             frontier = (frontier - here).union(*(module[node - 2][2:] for node in here))
             if len(frontier) == 2 and len(band) > 2:
-                if (gate := _common_gate(module, by_level[levels[first]], band)) and len(gate) < len(module):
+                if gate := _common_gate(module, by_level[levels[first]], band):
                     yield gate
                 break
 
