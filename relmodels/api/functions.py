@@ -14,6 +14,7 @@ from relmodels.files.design import read_design
 from relmodels.files.problem import ProblemLike, as_system, read_problem
 from relmodels.files.text import PathLike, check_writable
 from relmodels.problem.system import System
+from relmodels.views.progress import KEEPS_THE_BEST, ProgressLines
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 
     DesignLike: TypeAlias = Mapping[str, object] | HasDesign | PathLike | DataFrame
 
+_SECONDS_BETWEEN_LINES = 10.0
+
 
 def solve(
     problem: ProblemLike | ConcreteModel,
@@ -55,11 +58,13 @@ def solve(
 
     `start` is a design, a result or a design file. `options` are the method's own parameters. `proof` names a file
     for `verify` to check. At `time_limit` seconds, near `memory_limit` megabytes, or on Ctrl-C, the best design and
-    bound so far are returned.
+    bound so far are returned. With no `time_limit` and no `progress`, a long `auto` reports on standard error.
     """
     from relmodels.solvers import dispatch
 
     called = time.perf_counter()
+    if method == "auto" and time_limit is None and progress is None:
+        progress = ProgressLines(_SECONDS_BETWEEN_LINES, KEEPS_THE_BEST)
     source = problem if dispatch.is_model(problem) else as_system(problem)
     write = None
     if proof is not None:
@@ -143,14 +148,21 @@ def front(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Front:
     """The Pareto front of a block's reliability against a resource, up to that resource's limit if it has one.
 
     Every other limit and target holds. A discrete problem gets its whole front, and a continuous one `points` points.
+    The solves go where those of `compare` do, but local processes start unasked only if the front proves slow.
     """
+    from relmodels.solvers.parallel.executors import open_executor
     from relmodels.studies.front import trace
 
-    return trace.front(as_system(problem), resource, block, points, gap, time_limit, progress)
+    pool = partial(open_executor, executor, workers, scheduler)
+    is_chosen = any(choice is not None for choice in (executor, workers, scheduler))
+    return trace.front(as_system(problem), resource, block, points, gap, time_limit, progress, pool, is_chosen)
 
 
 def apportion(

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from weakref import WeakSet
 
 from relmodels.base.memory import conserve_addresses
@@ -42,6 +44,16 @@ def withdraw_raise() -> None:
             time.sleep(0)
     except _Withdrawn:
         pass
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """On small matrices more threads gain nothing, and on a busy machine they are ten times slower."""
+    if os.environ.get("OPENBLAS_NUM_THREADS"):
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limits
 
 
 def end_with_parent() -> None:

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import relmodels
 from relmodels.base.versions import FORMAT
 from relmodels.cli.flags import FLAGS, Flag, flag, options_by_method, options_of, seconds_for, seeds_of
-from relmodels.cli.output import Progress, check_output, emit
+from relmodels.cli.output import check_output, emit
+from relmodels.views.progress import KEEPS_THE_BEST, ProgressLines
 
 T = TypeVar("T")
 Run = Callable[[Namespace], int]
@@ -42,7 +43,7 @@ def _call(function: Callable[..., T], args: Namespace, **converted: object) -> T
     from inspect import signature
 
     check_output(args)
-    given: dict[str, Any] = vars(args) | {"progress": Progress()} | converted
+    given: dict[str, Any] = vars(args) | {"progress": ProgressLines()} | converted
     return function(**{name: given[name] for name in signature(function).parameters if name in given})
 
 
@@ -66,7 +67,10 @@ def _csv(rows: list[list[Any]]) -> str:
     *("--start", "--gap", "--time-limit", "--memory-limit", "--seed", "--option", "--proof", *_FILES),
 )
 def solve(args: Namespace) -> int:
-    result = _call(relmodels.solve, args, time_limit=_time_left(args), options=options_of(args.option))
+    progress = ProgressLines(hint=KEEPS_THE_BEST)
+    result = _call(
+        relmodels.solve, args, time_limit=_time_left(args), options=options_of(args.option), progress=progress
+    )
     emit(result, args)
     if result._out_of_memory and not result.design:
         raise MemoryError
@@ -109,7 +113,7 @@ def verify(args: Namespace) -> int:
 @_command(
     "the trade-off between reliability and a resource",
     *("problem", "--resource", ("--block", flag(None, "default: the one maximised, else the whole system"))),
-    *("--points", "--gap", "--time-limit", "--csv", *_FILES),
+    *("--points", "--gap", "--time-limit", "--workers", "--scheduler", "--csv", *_FILES),
 )
 def front(args: Namespace) -> int:
     found = _call(relmodels.front, args, time_limit=_time_left(args))

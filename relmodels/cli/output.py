@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +15,6 @@ from relmodels.base.errors import InputError, InputWarning
 if TYPE_CHECKING:
     from relmodels.evaluation.result import Result
 
-_SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_FOR_A_REFERENCE = 10.0
 
 
@@ -65,15 +62,3 @@ def _reference_for(answer: Any, args: argparse.Namespace) -> Result | None:
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
         return relmodels.solve(answer.problem, "exact", start=answer, time_limit=seconds)
     return None
-
-
-class Progress:
-    """Lines on standard error, thinned out so that a quick solve shows none."""
-
-    def __init__(self) -> None:
-        self._started = self._last = time.perf_counter()
-
-    def __call__(self, line: str) -> None:
-        if (now := time.perf_counter()) - self._last >= _SECONDS_BETWEEN_LINES:
-            self._last = now
-            print(f"{now - self._started:6.1f} s  {line}", file=sys.stderr, flush=True)

@@ -12,7 +12,7 @@ import numpy as np
 from relmodels.base.defaults import DEFAULT_GAP
 from relmodels.base.numbers import Array
 from relmodels.problem.system import System
-from relmodels.solvers.assignment.bounds import tangent_bound, window_bound
+from relmodels.solvers.assignment.bounds import placed_window_bound, tangent_bound, window_bound
 from relmodels.solvers.assignment.chain import Chain
 from relmodels.solvers.assignment.heuristic import refusal
 from relmodels.solvers.assignment.scoring import Scorer, Spent
@@ -27,6 +27,7 @@ from relmodels.structure.diagram.sweep import FAILED
 # Logarithms of numbers of arrangements.
 _TRIVIAL = math.log(1e3)  # up to here the tree is quicker than a heuristic
 _MANAGEABLE = math.log(2e9)  # the tree is soon done, and the default gap saves no time worth having
+_SLOW = math.log(3e10)
 _HOPELESS = math.log(1e15)  # past this it ends only where the bound is unusually tight
 # With these log odds of failure, the reliability has the digits that the unreliability lacks.
 _POOR = 5.0
@@ -74,6 +75,8 @@ class _Search:
         scorer.clock, scorer.bound = _share(settings.clock, 0.9 if size > _HOPELESS else 0.5), self._floor
         if size > _TRIVIAL:
             _improve(scorer, math.exp(min(size - 10, 15)))
+        if size > _SLOW:
+            self._floor = max(self._floor, placed_window_bound(task, _share(settings.clock, 0.3)))
 
         gap = 0.0 if size <= _MANAGEABLE and settings.gap <= DEFAULT_GAP else min(settings.gap, 1.0)
         best = None if scorer.best is None else task.kind_of[scorer.best[: task.size]]

@@ -109,7 +109,12 @@ class Plan:
         spread = runs.per_slot(np.add, np.abs(offset) * fractional.weight) * self._priced.prices
         goes_left = offset[runs.from_slots(spread.argmax(axis=0)), np.arange(len(fractional.weight))] < 0
         left = runs.per_slot(np.add, goes_left, dtype=int)
-        return np.nan_to_num(spread.max(axis=0)) * ((left > 0) & (left < runs.sizes)), goes_left[fractional.run_of]
+        score = spread.max(axis=0)
+        if self._pieces.end_count == 1:
+            # What a module's relaxation gains from a mix grows with the square of its spread in `y`.
+            deviation = np.sqrt(runs.per_slot(np.add, offset[0] ** 2 * fractional.weight))
+            score *= np.where(spread[0] > 0, deviation, 1.0)
+        return np.nan_to_num(score) * ((left > 0) & (left < runs.sizes)), goes_left[fractional.run_of]
 
     def _along_curves(self, errors: Array, need: Array) -> None:
         """Where a curve is not convex, a combination of its points is cheaper than the point at their mean."""

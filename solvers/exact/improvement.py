@@ -19,7 +19,7 @@ from relmodels.solvers.exact.relaxation import Relaxation
 
 # Work is counted, not timed, so that every machine gives the same answer. A second is about 3e7.
 _FIRST_WORK = 4e6
-_SHARE_WHILE_IMPROVING, _SHARE_AFTER = 0.6, 0.08
+_SHARE_WHILE_IMPROVING, _SHARE_AFTER = 0.25, 0.04
 _MOST_CHECKS = 3
 # Of a design's `log q`, for the points around it. More copies go with a poorer copy, and fewer with a better one.
 _POWERS = np.array([1.6, 1.3, 1.15, 1.06, 1.0, 0.94, 0.87, 0.77, 0.62])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy.ma
 import numpy.random  # NumPy would load these two on first use, and `seconds` leaves imports out
 
 from relmodels.base.defaults import DEFAULT_GAP
+from relmodels.base.threads import one_blas_thread
 from relmodels.problem.listing import list_options
 from relmodels.problem.system import System
 from relmodels.solvers.exact.conflict import explain
@@ -25,6 +27,7 @@ from relmodels.solvers.repair import extreme_design, repair
 from relmodels.units.options import Options
 
 _FINEST_GAP = 1e-10
+_FEW_UNITS = 20
 _MOST_ENTRIES = 5_000_000
 _MANY_COUPLED_UNITS, _SECONDS_FOR_MANY = 1200, 60.0
 
@@ -56,7 +59,8 @@ def _coupled(system: System) -> tuple[int, int]:
 
 
 def run(system: System, settings: Settings) -> Outcome:
-    outcome = search(system, settings)
+    with one_blas_thread() if len(system.units) > _FEW_UNITS else nullcontext():
+        outcome = search(system, settings)
     if not outcome.infeasible:
         return outcome
     message = settings.clock.attempt(lambda: explain(system, settings, search))

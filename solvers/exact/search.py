@@ -29,10 +29,10 @@ _PIECES_IN_PLAY = 3_000_000
 _NODES_BEFORE_PRICING = 15_000
 _NODES_IF_CONVEX = 15
 _NODES_IF_PINNED = 100
-_NODES_BEFORE_STAIRS, _STAIR_WIDTHS = 3, (0.02, 0.005)
-_LARGEST_GROUP_PRICED = 150
+_NODES_BEFORE_STAIRS, _STAIR_WIDTHS = 3, (0.02, 0.005, 0.0015)
+_LARGEST_GROUP_PRICED = 80
 _LISTED_PRICED = 12
-_MANY_RANGES = 40
+_MANY_RANGES = 16
 _MOST_PIECES = 2_000_000
 _MOST_PIECES_SPLIT_BLINDLY = 5_000
 _MOST_ABANDONED = 200
@@ -125,6 +125,8 @@ class Search:
         if not (gap_before := self.incumbent.cutoff - region.bound.min(initial=math.inf)) > 0:
             return
         self._open = region
+        self._note_bound()
+        self._report()
         if len(region) > 1:
             self.nodes.lagrangian = None
             self._grow(region, lambda nodes: False)

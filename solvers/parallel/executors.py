@@ -134,9 +134,15 @@ def _dask(address: str) -> Iterator[Executor]:
 
 
 def as_finished(
-    executor: Executor, function: Callable[[Task], Any], tasks: Iterable[Task]
+    executor: Executor,
+    function: Callable[[Task], Any],
+    tasks: Iterable[Task],
+    is_over: Callable[[], bool] | None = None,
 ) -> Generator[tuple[Task, Future[Any]], None, None]:
-    """Each task with its finished future, in the order of finishing. Tasks are drawn only as there is room."""
+    """Each task with its finished future, in the order of finishing. Tasks are drawn only as there is room.
+
+    Once `is_over`, those that have not finished are given up.
+    """
     window = 1 if isinstance(executor, Inline) else 2 * executor.workers if isinstance(executor, Processes) else _WINDOW
     waiting = iter(tasks)
     running: dict[Future[Any], Task] = {}
@@ -151,9 +157,9 @@ def as_finished(
                 wait([alone := executor.submit(function, task := suspects.pop())])
                 yield task, alone
                 continue
-            if not running:
+            if not running or (is_over and is_over()):
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, timeout=0.1 if is_over else None, return_when=FIRST_COMPLETED).done:
                 task = running.pop(future)
                 if isinstance(executor, Processes) and isinstance(future.exception(), BrokenExecutor):
                     suspects.append(task)

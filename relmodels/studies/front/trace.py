@@ -5,24 +5,20 @@ from __future__ import annotations
 import dataclasses
 import math
 from decimal import Decimal
-from typing import Any
 
 from relmodels.base.defaults import DEFAULT_MEGABYTES
 from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.numbers import complement, exact, typed, whole
 from relmodels.evaluation.result import Result
-from relmodels.problem.design import Design
 from relmodels.problem.system import System
-from relmodels.problem.targets import Target
-from relmodels.problem.variants import varied
 from relmodels.solvers.clock import Clock
-from relmodels.solvers.dispatch import conclude
-from relmodels.solvers.exact import method as exact_method
-from relmodels.solvers.method import Outcome, Progress, Settings, check_effort
+from relmodels.solvers.method import Progress, Settings, check_effort
 from relmodels.studies.front.answer import Front, FrontPoint, Marginal
+from relmodels.studies.front.points import Answer, OpenPool, Question, Solver, solve_within
 
 # Uses, or unreliabilities, closer than this share count as equal.
 _RESOLUTION = 1e-9
+_SHORTEST_WALK = 0.01  # as a share of its limit
 _MOST_POINTS = 10_000
 
 
@@ -34,6 +30,8 @@ def front(
     gap: float,
     time_limit: float | None,
     progress: Progress | None,
+    open_pool: OpenPool,
+    is_pool_chosen: bool,
 ) -> Front:
     system.check_searchable()
     check_effort(gap=gap, time_limit=time_limit)
@@ -47,8 +45,9 @@ def front(
             if name not in known:
                 raise unknown(what, name, known, what)
         clock = Clock(math.inf if time_limit is None else time_limit, DEFAULT_MEGABYTES)
-        tracer = _Tracer(system, resource, block, Settings(clock, gap, progress=progress or Settings.progress))
-        with clock.enforced():
+        settings = Settings(clock, gap, progress=progress or Settings.progress)
+        with Solver(system, resource, block, settings, open_pool, is_pool_chosen) as solver, clock.enforced():
+            tracer = _Tracer(system, resource, solver, settings)
             is_exhausted = tracer.walk_down() if system.is_discrete else tracer.sample(points)
             marginals = tuple(tracer.marginals())
     found = _efficient(tracer.found)
@@ -65,80 +64,81 @@ def front(
 
 
 class _Tracer:
-    def __init__(self, system: System, resource: str, block: str, settings: Settings) -> None:
-        self._system, self._resource, self._block, self._settings = system, resource, block, settings
+    def __init__(self, system: System, resource: str, solver: Solver, settings: Settings) -> None:
+        self._system, self._resource, self._solver, self._settings = system, resource, solver, settings
         self.found: list[FrontPoint] = []
-        self.first: Result | None = None
+        self.is_infeasible = False
 
-    def _solve(self, least: Decimal = Decimal(0), limit: float | None = None, **objective: Any) -> Result:
-        """The block's own lower target gives way to `least`, since the front is drawn on both sides of it."""
-        system = self._system
-        most = system.targets[self._block].most if self._block in system.targets else Decimal(1)
-        limits = system.limits | ({} if limit is None else {self._resource: exact(limit)})
-        changes = {"limits": limits, "targets": system.targets | {self._block: Target(least, most)}}
-        result = _solve_within(
-            varied(system, **changes, **{"maximize": None, "minimize": None, **objective}), self._settings
-        )
-        self.first = self.first or result
-        self._settings.progress(f"{len(self.found)} points")
-        return result
-
-    def _keep(self, result: Result) -> FrontPoint | None:
-        if result.design is None or not math.isfinite(use := result.uses[self._resource]):
+    def _keep(self, answer: Answer) -> FrontPoint | None:
+        if answer.point is None or not math.isfinite(answer.point.use):
             return None
-        value = result.blocks[self._block]
-        self.found.append(
-            FrontPoint(use, value.reliability, value.unreliability, result.status, result.gap, result.design)
-        )
-        return self.found[-1]
+        self.found.append(answer.point)
+        return answer.point
 
     def walk_down(self) -> bool:
-        """Take the best design, then forbid its use, until none is left. Returns whether that end was proved."""
+        """Take the best design, then forbid its use, until none is left. Returns whether that end was proved.
+
+        With several workers, as many walks each take a stretch of the budget, down to where the next began.
+        """
         # A limit, however loose, makes the resource count when mixes are compared.
-        limit = None if self._resource in self._system.limits else 1e100
-        size = 0.0
-        while not self._settings.clock.expired:
-            result = self._solve(limit=limit, maximize=self._block)
-            if (point := self._keep(result)) is None:
-                return result.status == "infeasible"
-            size = size or abs(point.use) or 1.0
-            limit = point.use - _RESOLUTION * (abs(point.use) or size)
-        return False
+        [first] = self._solver.answers([Question(None if self._resource in self._system.limits else 1e100)])
+        self.is_infeasible = first.status == "infeasible"
+        if (top := self._keep(first)) is None:
+            return self.is_infeasible
+
+        def below(use: float) -> float:
+            return use - _RESOLUTION * (abs(use) or abs(top.use) or 1.0)
+
+        walks, is_whole, least = [(below(top.use), -math.inf)], True, None
+        while walks and not self._settings.clock.expired:
+            if len(walks) < self._solver.workers:
+                if least is None:
+                    cheapest = self._solver.answers([Question(least=Decimal(0))])[0].point
+                    least = cheapest.use if cheapest else math.inf
+                walks = _shared_out(walks, 2 * self._solver.workers, least)
+            answers, under_way, walks = self._solver.answers([Question(limit) for limit, _ in walks]), walks, []
+            for (_, end), answer in zip(under_way, answers, strict=True):
+                if (point := self._keep(answer)) is None:
+                    is_whole &= answer.status == "infeasible"
+                elif below(point.use) > end:
+                    walks.append((below(point.use), end))
+        return is_whole and not walks
 
     def sample(self, count: int) -> bool:
-        cheapest = self._solve(minimize=self._resource)
-        best = self._solve(maximize=self._block)
-        if cheapest.design is None or best.design is None:
-            self._keep(cheapest)
+        first, last = self._solver.answers([Question(least=Decimal(0)), Question()])
+        self.is_infeasible, cheapest, best = first.status == "infeasible", first.point, last.point
+        if cheapest is None or best is None:
+            self._keep(first)
             return False
-        low, high = cheapest.uses[self._resource], best.uses[self._resource]
-        is_bounded = self._resource in self._system.limits or high < 1e6 * (abs(low) or 1.0)
-        if is_bounded:
-            self._keep(best)
-        # With no limit and a use that soars near the top, even steps in log-unreliability show more than even budgets.
-        worst, top = cheapest.blocks[self._block].unreliability, best.blocks[self._block].unreliability
-        for step in range(count - is_bounded):
-            if self._settings.clock.expired:
-                break
-            if is_bounded:
-                budget = low + (high - low) * step / (count - 1)
-            else:
-                allowed = worst * (top / worst if top else 1e-6) ** (step / count) if worst else 0.0
-                reached = self._solve(complement(exact(allowed)), minimize=self._resource) if step else cheapest
-                budget = reached.uses.get(self._resource, low)
-            self._keep(self._solve(limit=budget + _RESOLUTION * abs(budget), maximize=self._block))
+        low, high = cheapest.use, best.use
+        if self._resource in self._system.limits or high < 1e6 * (abs(low) or 1.0):
+            self._keep(last)
+            budgets = [low + (high - low) * step / (count - 1) for step in range(count - 1)]
+        else:
+            # With no limit and a use that soars near the top, even steps in log-unreliability show more.
+            worst, top = cheapest.unreliability, best.unreliability
+            allowed = (
+                worst * (top / worst if top else 1e-6) ** (step / count) if worst else 0.0 for step in range(1, count)
+            )
+            reached = self._solver.answers([Question(least=complement(exact(one))) for one in allowed])
+            budgets = [low, *(one.point.use for one in reached if one.point)]
+            if self._settings.clock.expired:  # they are not shown to be the most reliable for their use
+                for one in filter(None, (answer.point for answer in (first, *reached))):
+                    self._keep(Answer(point=dataclasses.replace(one, status="feasible", gap=None)))
+        for answer in self._solver.answers([Question(budget + _RESOLUTION * abs(budget)) for budget in budgets]):
+            self._keep(answer)
         return False
 
     def marginals(self) -> list[Marginal]:
         system, settings = self._system, self._settings
         if not (system.limits and (system.maximize or system.minimize)) or settings.clock.expired:
             return []
-        before, marginals = _solve_within(system, settings), []
+        before, marginals = solve_within(system, settings), []
         for resource, limit in system.limits.items():
             raised = typed(limit + 1)
             # A new system, since a higher limit may allow more copies.
             looser = System(system.problem.replace(limits={**system.problem.limits, resource: raised}))
-            after = _solve_within(looser, settings, before.design)
+            after = solve_within(looser, settings, before.design)
             losses = [_loss(system, result) for result in (before, after)]
             gain = None if losses[0] is None or losses[1] is None else losses[0] - losses[1]
             if gain is not None and not system.is_discrete and gain <= settings.gap * abs(losses[0] or 0):
@@ -148,13 +148,15 @@ class _Tracer:
         return marginals
 
 
-def _solve_within(system: System, settings: Settings, start: Design | None = None) -> Result:
-    """One of many solves on one clock."""
-    if reason := exact_method.refusal(system, settings):
-        raise InputError(f"front rests on the method exact, which {reason}; use solve")
-    settings = dataclasses.replace(settings, start=start)
-    outcome = settings.clock.attempt(lambda: exact_method.search(system, settings)) or Outcome()
-    return conclude(system, "exact", settings, outcome, None)
+def _shared_out(walks: list[tuple[float, float]], count: int, least: float) -> list[tuple[float, float]]:
+    """Each walk is a limit and the limit at which it ends. The longest is halved until there are so many."""
+    while len(walks) < count:
+        *others, (limit, end) = sorted(walks, key=lambda walk: walk[0] - max(walk[1], least))
+        if not limit - max(end, least) > _SHORTEST_WALK * abs(limit):
+            break
+        middle = (limit + max(end, least)) / 2
+        walks = [*others, (limit, middle), (middle, end)]
+    return walks
 
 
 def _loss(system: System, result: Result) -> float | None:
@@ -174,10 +176,9 @@ def _message(tracer: _Tracer, points: tuple[FrontPoint, ...], complete: bool, cl
         limit = "memory" if clock.is_out_of_memory else "time"
         return f"{'Interrupted' if clock.interrupted else f'Stopped at the {limit} limit'}, so points may be missing."
     if not points:
-        is_infeasible = tracer.first is not None and tracer.first.status == "infeasible"
         return (
             "No design meets the limits and targets; solve names the conflict."
-            if is_infeasible
+            if tracer.is_infeasible
             else "No design was found."
         )
     return "The front is complete." if complete else "These points are a sample of the front."
