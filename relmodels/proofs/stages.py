@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import Array
@@ -94,8 +94,12 @@ def raised_terms(slot: Mapping[int, Any]) -> tuple[Any, list[arb]]:
     offsets = [below(2 * min(*row, ZERO)) for row in floors]
     if not all(offset.is_finite() for offset in offsets):
         raise ProofFailure("a stage needs terms that are bounded below")
+    # Terms that cancel to zero come out a hair below it, each by its own amount, and must still tie.
+    noise = arb(2) ** -(ctx.prec // 2)
+    hairs = [noise if -noise < offset < 0 else ZERO for offset in offsets]
     raised = [
-        [min(below(floor - offset), arb(1e300)) for floor in row] for row, offset in zip(floors, offsets, strict=True)
+        [ZERO if abs(floor) < hair else min(below(floor - offset), arb(1e300)) for floor in row]
+        for row, offset, hair in zip(floors, offsets, hairs, strict=True)
     ]
     return down(raised), offsets
 

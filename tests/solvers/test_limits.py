@@ -70,3 +70,20 @@ def test_under_a_cap_on_addresses(kilobytes, method, status):
     assert (
         "optimal" in run.stdout if status == 0 else (run.stderr.count("\n"), "out of memory" in run.stderr) == (1, True)
     )
+
+
+def test_a_search_that_is_broken_off_ends_under_a_profiler():
+    program = """
+import cProfile, time
+from relmodels.solvers.clock import Clock
+
+def endless():
+    while True:
+        time.sleep(0.01)
+
+with (clock := Clock(0.0)).enforced():
+    print(cProfile.Profile().runcall(clock.best_effort, endless, lambda: "ended"))
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60).stdout == "ended\n"
+    )

@@ -174,11 +174,14 @@ def test_symmetries_equal_components_and_spares_bring_large_problems_within_reac
 
 
 @pytest.mark.parametrize(("kind", "circular"), KINDS)
-def test_the_bounds_for_large_problems_hold_on_small_ones(kind, circular):
+def test_the_bounds_for_large_problems_hold_on_small_ones(kind, circular, monkeypatch):
+    monkeypatch.setattr(bounds, "_PLACEMENTS", 150)
     for seed, (k, span) in enumerate(itertools.product(range(1, 8), [LOW, HIGH, MIXED, (0.97, 0.971)])):
         stock = drawn(7, span, seed)
         task, least = Task(System(consecutive(kind, circular, k, stock))), least_unreliability(kind, circular, k, stock)
         assert 0 < bounds.window_bound(task) <= least
+        if kind == "fail" and k in (2, 3, 6):
+            assert 0.98 * bounds.window_bound(task) < bounds.placed_window_bound(task, Clock()) <= least
         if k in (2, 4):
             assert 0.02 * least < bounds.tangent_bound(task, task.chains["system"], Clock()) <= least
 

@@ -9,6 +9,7 @@ import random
 import numpy as np
 import pytest
 from support.exact import Case, ModulesCase
+from support.large import be_eager
 
 import relmodels
 from relmodels.files.problem import as_system
@@ -41,7 +42,7 @@ class Auditor(Record):
     def __init__(self, case):
         self.case, self.random, self.feasible_draws, self.discarded_draws = case, np.random.default_rng(0), 0, 0
 
-    def discard(self, boxes, keep, bound, solution=None, multipliers=None):
+    def discard(self, boxes, keep, bound, *plane):
         pieces = self.search.pieces
         box = np.repeat(np.arange(len(boxes)), max(3, 60 // len(boxes)))[:300]
         places = boxes.starts.reshape(boxes.sizes.shape)[box] + self.random.integers(boxes.sizes[box])
@@ -113,7 +114,7 @@ def test_the_audit_notices_lines_that_ignore_curvature(monkeypatch):
 def test_modules_priced_one_by_one(seed, tmp_path, monkeypatch):
     case, path = ModulesCase(seed), tmp_path / "proof"
     plain = relmodels.solve(case.problem(), "exact")
-    monkeypatch.setattr("relmodels.solvers.exact.search._NODES_BEFORE_PRICING", 9)
+    be_eager(monkeypatch)
     result = relmodels.solve(case.problem(), "exact", proof=path)
     assert result.status == plain.status == "optimal"
     assert case.loss_of(result.design) == pytest.approx(case.loss_of(plain.design), rel=1e-6)
