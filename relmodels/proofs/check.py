@@ -26,6 +26,7 @@ from relmodels.proofs.structure import FAILED, WORKING, Structure
 from relmodels.units.probabilities import unit_probabilities
 
 _BOUND_BITS = 640
+_SHORT_PROOF = 5_000  # characters; such a one is quick at any precision
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def _check_bound(system: System, structure: Structure, proof: dict[str, Any], bo
         with ctx.workprec(bits):
             (check_assignment if system.assign else check_allocation)(system, structure, proof, bound)
     except WeakBound:
-        if bits > _BOUND_BITS:
+        is_short = len(str(proof.get("steps", ""))) < _SHORT_PROOF and not system.assign
+        if bits > (FINEST_BITS if is_short else _BOUND_BITS):
             raise
         _check_bound(system, structure, proof, bound, 4 * bits)
 

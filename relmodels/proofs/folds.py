@@ -152,5 +152,7 @@ def _pieces(designs: _Designs, trust: arb) -> list[MergedPiece]:
     pieces = []
     for rank, (terms, fails) in enumerate(zip(designs.terms.T.tolist(), designs.fails.tolist(), strict=True)):
         floors = [below(term * trust + offset) for term, offset in zip(terms, designs.offsets, strict=True)]
-        pieces.append(MergedPiece([(floor,) * 3 for floor in floors], rank, below(fails * trust)))
+        pieces.append(
+            MergedPiece([(floor,) * 3 for floor in floors], rank, (below(fails * trust), below(1 - arb(fails))))
+        )
     return pieces

@@ -126,21 +126,20 @@ class Piece:
 
 @dataclass
 class MergedPiece:
-    """Stands for designs of several units. Their modules have gone into its terms, or their gate into `fails`."""
+    """Stands for designs of several units. Their modules have gone into its terms, or their gate into `chances`."""
 
     terms: list[Line]
     rank: int
-    fails: arb | None = None
+    chances: tuple[arb, arb] | None = None  # lower bounds on a gate's failing and on its working
     q = (0, 0)
 
     @cached_property
     def ends(self) -> list[tuple[arb, arb]]:
-        return [(ZERO, ZERO) if self.fails is None else (self.fails, 1 - self.fails)]
+        return [self.chances or (ZERO, ZERO)]
 
     @cached_property
     def columns(self) -> list[list[arb]]:
-        pairs = self.ends[0], self.ends[0][::-1]
-        logs = (ZERO if self.fails is None else below(log_of(*pair)) for pair in pairs)
+        logs = [below(log_of(chance, 1 - chance)) for chance in self.chances] if self.chances else [ZERO, ZERO]
         return [[*(line[0] for line in self.terms), *logs]]
 
     @cached_property

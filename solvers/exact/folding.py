@@ -48,12 +48,13 @@ class Folds:
         self.rows: list[Row] = [
             dataclasses.replace(row, modules=tuple(next(reduced) for _ in row.modules)) for row in pieces.rows
         ]
-        self.loss = LOSS_PER_STAGE * max((one.stages for one in self._designs.values()), default=0)
+        self.loss = (LOSS_PER_STAGE + pieces.slack) * max((one.stages for one in self._designs.values()), default=0)
         self.merges = [self._as_pieces(self._designs[unit]) for unit in sorted(self._designs)]
 
     def _of(self, unit: int) -> _Designs:
         own, pieces = self.slots[unit], self._pieces
-        return self._designs.get(unit) or _Designs([unit], own[None], pieces.floor[:, own], pieces.fails[0, own])
+        fails = pieces.chances_of(own)[0]
+        return self._designs.get(unit) or _Designs([unit], own[None], pieces.floor[:, own], fails)
 
     def _fold(self, gate: Network) -> list[int]:
         """A chain is folded from its top, for as long as that is cheap enough."""

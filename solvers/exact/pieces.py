@@ -100,6 +100,10 @@ class Pieces:
             terms[:, curves], chances[:, curves] = self._by_row(unit, np.vstack([y, -y, -s, uses])), (fails, works)
         return terms, chances
 
+    def chances_of(self, options: Array) -> Array:
+        """[side, option], with their slack given back, so that designs which truly tie still do in a path sum."""
+        return np.minimum(np.array([self.fails[0, options], self.works[0, options]]) / (1 - self.slack), 1.0)
+
     def split(self, parents: Array) -> None:
         """Give these pieces their children, evenly in `log q`."""
         parents = np.unique(parents[self.child[parents] < 0])
