@@ -48,7 +48,7 @@ def commands(args: Namespace) -> None:
     print_table(["command", "seconds", "peak MB"], map(row, [["--help"], *(["solve", name] for name in CLASSICS)]))
 
 
-def verified(name: str, proof: Path) -> bool:
+def verified(name: str | Path, proof: Path) -> bool:
     return relmodels.verify(name, proof).holds
 
 

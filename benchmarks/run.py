@@ -13,12 +13,14 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from certified import commands, large, mixed, proofs, small
+from industrial import growth, industrial
 from measure import parser
 from peers import classics
 from scaling import catalogues, modules
 
 _SECTIONS: dict[str, Callable[[Namespace], None]] = {
-    section.__name__: section for section in (classics, small, commands, proofs, mixed, large, catalogues, modules)
+    section.__name__: section
+    for section in (classics, small, commands, proofs, mixed, large, industrial, growth, catalogues, modules)
 }
 # Each of these is also a script, with options of its own.
 _SCRIPTS = {

@@ -10,7 +10,8 @@ import dataclasses
 import numpy as np
 
 from relmodels.base.numbers import Array
-from relmodels.evaluation.evaluator import Batch, Evaluator, evaluator_of
+from relmodels.evaluation.evaluator import Batch, Evaluator, Values, evaluator_of
+from relmodels.formulas.arrays import accurate_log
 from relmodels.problem.system import System
 from relmodels.solvers.clock import Clock
 
@@ -44,7 +45,7 @@ def descend(system: System, start: Batch, steps: int, clock: Clock) -> tuple[Bat
             values = evaluator.evaluate(trials)
             excess = evaluator.excesses(values)
             # Slack earns its price, so that a step along a curved limit is not refused.
-            merit = _objective(system, evaluator.loss(values), size) + prices[1:] @ excess
+            merit = _objective(evaluator, values, size) + prices[1:] @ excess
             merit = np.fmin(merit + (fines - prices[1:]) @ np.maximum(excess, 0.0), np.inf)
             best = int(merit.argmin())
             point, last = trials.take(np.array([best])), moves[:, best, None]
@@ -53,8 +54,13 @@ def descend(system: System, start: Batch, steps: int, clock: Clock) -> tuple[Bat
     return point, prices[1:] > 1e-9
 
 
-def _objective(system: System, loss: Array, size: float) -> Array:
-    return loss / size if system.minimize else np.log(-np.log1p(-np.clip(loss, 1e-300, 1 - 1e-16)))
+def _objective(evaluator: Evaluator, values: Values, size: float) -> Array:
+    return evaluator.loss(values) / size if evaluator.system.minimize else np.log(_hazard(evaluator.system, values))
+
+
+def _hazard(system: System, values: Values) -> Array:
+    works, fails = (np.maximum(side[system.main_block], 1e-300) for side in (values.reliability, values.unreliability))
+    return -accurate_log(works, fails)
 
 
 def _model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Array, Array, Array]:
@@ -65,12 +71,10 @@ def _model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Arra
     pair.q[:, 1:] *= np.exp(nudge)
     values = evaluator.evaluate(pair)
     gradients = evaluator.gradients(pair, list(dict.fromkeys(filter(None, [system.maximize, *system.targets]))))
-    loss = evaluator.loss(values)[0]
     if system.minimize:
-        size = abs(loss) or 1.0
+        size = abs(evaluator.loss(values)[0]) or 1.0
     else:
-        works = max(values.reliability[system.main_block][0], 1e-300)
-        size = works * (-np.log1p(-loss) if loss < 0.5 else -np.log(works))
+        size = (np.maximum(values.reliability[system.main_block], 1e-300) * _hazard(system, values))[0]
     slopes = np.concatenate([evaluator.loss(gradients)[None] / size, evaluator.excess_gradients(values, gradients)])
     slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
     # A resource is a sum over the units, so one nudge of them all gives each one's own curvature.
@@ -78,7 +82,7 @@ def _model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Arra
     is_sum[0] = bool(system.minimize)
     of_sums = np.maximum((slopes[:, :, 1] - slopes[:, :, 0]) / nudge.T, 0.1 * np.abs(slopes[:, :, 0]))
     bends = np.where(is_sum[:, None], of_sums, np.abs(slopes[:, :, 0]) * np.maximum(point.copies.T, 1))
-    rows = np.append(_objective(system, loss, size), evaluator.excesses(values)[:, 0])
+    rows = np.append(_objective(evaluator, values, size)[0], evaluator.excesses(values)[:, 0])
     return size, rows, slopes[:, :, 0], bends
 
 

@@ -115,7 +115,7 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
             for node, (unit, low, high) in enumerate(module, 2):
                 reads = ("fails", unit), name[low], ("works", unit), name[high]
                 nodes.append((name[node], reads, index if node == len(module) + 1 else None))
-    trust = 1.0
+    trust = _trust(nodes, units, most_items)
     states = _States(slots, len(rows))
     states.known = {RIGHT: np.zeros(1), WRONG: np.ones(1)}
     for stage in stages:
@@ -137,8 +137,6 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
                 states.terms[top_of] = down(states.terms[top_of] + hazards)
         nodes, needed = waiting, {RIGHT, WRONG, *(read for _, reads, _ in waiting for read in reads)}
         states.known = {key: values for key, values in known.items() if key in needed}
-        # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
-        trust -= TIE * (1 + most_items * sum(("fails", unit) in needed for unit in states.units))
         states.keep(kept, lambda terms: np.zeros(terms.shape[1], dtype=bool))
     if nodes or not units:
         raise ProofFailure("a merge must take all the units of each module that it touches")
@@ -148,6 +146,20 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
         for state in states.terms.T.tolist()
     )
     return units, [MergedPiece([(term,) * 3 for term in state], rank) for rank, state in enumerate(terms)]
+
+
+def _trust(nodes: list[tuple[Any, ...]], units: list[int], most_items: int) -> float:
+    """What the ties of all the stages leave. One share for every module keeps true ties between them."""
+    known: set[Hashable] = {RIGHT, WRONG}
+    ties = 0
+    for count, unit in enumerate(units, 1):
+        known |= {("fails", unit), ("works", unit)}
+        for key, reads, _ in nodes:
+            known |= {key} if known.issuperset(reads) else set()
+        needed = {read for key, reads, _ in nodes if key not in known for read in reads}
+        # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
+        ties += 1 + most_items * sum(("fails", unit) in needed for unit in units[:count])
+    return 1 - TIE * ties
 
 
 def check_table(rows: list[Row], slots: Slots, stages: list[Any], multipliers: list[Any]) -> None:

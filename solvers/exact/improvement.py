@@ -20,7 +20,8 @@ from relmodels.solvers.exact.relaxation import Relaxation
 # Work is counted, not timed, so that every machine gives the same answer. A second is about 3e7.
 _FIRST_WORK = 4e6
 _SHARE_WHILE_IMPROVING, _SHARE_AFTER = 0.25, 0.04
-_MOST_CHECKS = 3
+_FEW_UNITS, _MOST_CHECKS = 12, 3
+_MOST_POINTS = 500_000
 # Of a design's `log q`, for the points around it. More copies go with a poorer copy, and fewer with a better one.
 _POWERS = np.array([1.6, 1.3, 1.15, 1.06, 1.0, 0.94, 0.87, 0.77, 0.62])
 
@@ -30,13 +31,10 @@ class Improvement:
         self._relaxation, self._pieces, self._options = relaxation, pieces, options_in(pieces, root)
         self._incumbent, self._clock = incumbent, clock
         self._work = 300.0 * len(relaxation.modules.unit)  # to build the diagram
+        self.has_begun, self._is_small = False, len(pieces.options) <= _FEW_UNITS
         self._due, self._share = _FIRST_WORK, _SHARE_WHILE_IMPROVING
         self._descended_from = np.inf
         self._has_options = bool((self._options.sizes > 1).any())
-
-    @property
-    def has_begun(self) -> bool:
-        return self._due > _FIRST_WORK
 
     def begin(self) -> None:
         """For many ranges, before the tree: its first bounds are slow, and too rough to round."""
@@ -45,7 +43,8 @@ class Improvement:
         if not self._has_options:
             incumbent.descend(options.pieces, np.exp(np.maximum((low + high) / 2, high - 2)), self._clock)
             return
-        points = points_of(pieces, options, high[:, None] + (low - high)[:, None] * np.linspace(1, 0, 16) ** 2)
+        count = int(np.clip(_MOST_POINTS // len(low), 5, 16))
+        points = points_of(pieces, options, high[:, None] + (low - high)[:, None] * np.linspace(1, 0, count) ** 2)
         for _ in range(2):
             weights = relax(self._relaxation, points, points.box, np.inf, self._clock).weights
             heaviest = points.box.first_where(
@@ -57,9 +56,10 @@ class Improvement:
     def follow(self, boxes: Boxes, fractional: Fractional, nodes: int) -> None:
         """After the tree has bounded these boxes, by a diagram of so many nodes."""
         self._work += 3e5 + 300 * len(boxes.pieces) + len(boxes) * (12 * nodes + len(self._relaxation.modules.unit))
-        if self._work < self._due or self._clock.expired:
+        # On a few units the tree's own rounding does as well.
+        if self._work < self._due * (8 if self._is_small and self._incumbent.design else 1) or self._clock.expired:
             return
-        incumbent, loss, is_first = self._incumbent, self._incumbent.loss, self._due == _FIRST_WORK
+        incumbent, loss, is_first = self._incumbent, self._incumbent.loss, not self.has_begun
         run = fractional.rounded(boxes)[0][0]
         rounded = fractional.runs.pieces[run], np.exp(fractional.mean_log_q[run])
         if self._pieces.end_count == 2:
@@ -71,7 +71,7 @@ class Improvement:
                 self._exchange_with_ranges(*(incumbent.point or rounded))
         else:
             self._exchange(rounded if is_first else None)
-        self._descended_from, self._due = incumbent.loss, 1.6 * self._work
+        self.has_begun, self._descended_from, self._due = True, incumbent.loss, 1.6 * self._work
         self._share = _SHARE_WHILE_IMPROVING if incumbent.loss < loss * (1 - 1e-4 * np.sign(loss)) else _SHARE_AFTER
 
     @cached_property

@@ -84,9 +84,8 @@ def cheapest_points(pieces: Pieces, options: Boxes, prices: Array, zooms: int) -
     each = np.arange(len(low))
     for zoom in range(zooms):
         log_q = np.linspace(low, high, count := 9 if zoom else 25, axis=1)
-        option = np.repeat(options.pieces, count)
-        terms = pieces.at(option, np.clip(np.exp(log_q.ravel()), *pieces.q[:, option]))[0]
-        costs = np.fmin(prices[prices > 0] @ terms[prices > 0], np.inf).reshape(log_q.shape)
+        ends = (np.clip(np.exp(column), *pieces.q[:, options.pieces]) for column in log_q.T)
+        costs = np.fmin([prices[prices > 0] @ pieces.at(options.pieces, q)[0][prices > 0] for q in ends], np.inf).T
         best, step = log_q[each, costs.argmin(axis=1)], (high - low) / (count - 1)
         low, high = np.maximum(best - step, least), np.minimum(best + step, most)
     return points_of(pieces, options, best[:, None])

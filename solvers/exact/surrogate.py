@@ -77,6 +77,7 @@ class Surrogate:
         room = multipliers @ caps / multipliers[0] - least.sum()
         # An option that is far from the cheapest needs only a rough value, and so only a few pieces.
         gap = relaxation.caps(self._incumbent.loss)[0] - relaxation.caps(self._incumbent.cutoff)[0]
+        gap = gap if np.isfinite(gap) else max(-room, 0.0)
         floor[0] -= np.maximum(0.5 * gap / box.sizes.size, 0.9 * (costs - box.from_slots(least) - 1.5 * max(room, 0.0)))
         return floor, multipliers
 

@@ -9,6 +9,7 @@ from support.exact import Case, Kind
 
 EAGER = {
     "solvers.exact.improvement._FIRST_WORK": 1.0,
+    "solvers.exact.improvement._FEW_UNITS": 0,
     "solvers.exact.interior_point._MANY_IN_ALL": 0,
     "solvers.exact.interior_point._MANY_IN_A_SLOT": 4,
     "solvers.exact.minorants._FEWEST_NODES": 2,
