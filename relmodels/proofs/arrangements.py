@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import accumulate
 from typing import Any
 
 from flint import arb, ctx, fmpq
@@ -85,6 +86,7 @@ class Arrangements:
         )
         self.reliabilities, self.counts = [r for r, _ in kinds], tuple(kinds.values())
         self.open_to = {level: [kind for kind, (_, at) in enumerate(kinds) if level in at] for level in sorted(takes)}
+        self.positions_from = [*accumulate((level in takes for level in reversed(range(self.depth))), initial=0)][::-1]
         self.leaders: dict[int, set[int]] = {level: set() for level in takes}
         self.followers: dict[int, set[int]] = {level: set() for level in takes}
         self._units = [system.units[system.unit_of[item]] for item in structure.order]

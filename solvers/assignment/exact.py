@@ -142,7 +142,7 @@ def _improve(scorer: Scorer, evaluations: float) -> None:
 
 
 def _finished(tree: Tree, symmetries: list[Array]) -> Outcome:
-    rows = tree.rows()
+    rows = tree.log.rows() if tree.log else None
     proof = None if rows is None else _proof(tree, symmetries, rows)
     if tree.best is None:
         return Outcome(infeasible=True, message=_NO_ARRANGEMENT, proof=proof)

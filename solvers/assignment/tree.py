@@ -13,14 +13,12 @@ from relmodels.solvers.assignment.chain import Chain
 from relmodels.solvers.assignment.futures import DEAD_END, Table, Tails, countable_kinds
 from relmodels.solvers.assignment.goals import UNDERFLOW, Goal, target_goals
 from relmodels.solvers.assignment.task import Task
+from relmodels.solvers.assignment.tree_log import BOUNDED, BRANCHED, EXCLUDED, LISTED, TreeLog
 from relmodels.solvers.method import Settings
 
-# What became of a child, as the proof writes it.
-EXCLUDED, BOUNDED, LISTED, BRANCHED = b"-xlb"
 _STACK_BYTES = 100_000_000
 _MOST_BATCH = 32_768
 _BLOCK_DOUBLES = 60_000
-_PROOF_BYTES = 40_000_000
 
 
 @dataclass
@@ -67,8 +65,7 @@ class Tree:
         self.value = DEAD_END / 2
         self.nodes = 0
         self._stack: list[_Frame] = []
-        self._log: list[tuple[Array, Array]] | None = [] if settings.wants_proof else None
-        self._log_bytes = 0
+        self.log = TreeLog(task, width, is_poor) if settings.wants_proof else None
 
     def offer(self, kinds: Array, value: float | None = None) -> None:
         """A feasible arrangement."""
@@ -116,7 +113,9 @@ class Tree:
         """Deal with one batch. False when the tree is finished."""
         frame = self._stack[-1]
         if not len(frame.bounds):
-            self._close(self._stack.pop())
+            self._stack.pop()
+            if self.log:
+                self.log.add(frame.nodes.paths, frame.marks)
             return bool(self._stack)
         chosen = np.flatnonzero(frame.bounds[: self.batch] <= self.goals[0].ceiling)
         parents, kinds = frame.parents[chosen], frame.kinds[chosen]
@@ -207,22 +206,6 @@ class Tree:
                 return False
             objective[at] = DEAD_END
         return True
-
-    def _close(self, frame: _Frame) -> None:
-        if self._log is not None:
-            self._log.append((frame.nodes.paths, frame.marks))
-            self._log_bytes += frame.marks.size + 4 * len(frame.marks)
-            if self._log_bytes > _PROOF_BYTES:
-                self._log = None
-
-    def rows(self) -> list[str] | None:
-        """The marks of each branched node, parents first and kinds in order, unless they grew too many to keep."""
-        if self._log is None:
-            return None
-        depth = max(paths.shape[1] for paths, _ in self._log) + 1
-        padded = [np.pad(paths, ((0, 0), (0, depth - paths.shape[1])), constant_values=-1) for paths, _ in self._log]
-        marks = np.concatenate([marks for _, marks in self._log])[np.lexsort(np.concatenate(padded).T[::-1])]
-        return marks.view(f"S{marks.shape[1]}").ravel().astype(str).tolist()
 
 
 def log_arrangements(task: Task, follows: Array | None = None) -> float:

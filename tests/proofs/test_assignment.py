@@ -16,6 +16,7 @@ from support.assignment import (
     consecutive,
     design_of,
     drawn,
+    least_unreliability,
     loss,
     random_case,
     xor_case,
@@ -24,9 +25,11 @@ from support.assignment import (
 import relmodels
 from relmodels import Assign, InputError, Problem, Unit
 from relmodels.problem.system import System
+from relmodels.proofs import large_leaves
 from relmodels.proofs.assignment import check_assignment
 from relmodels.proofs.failure import ProofFailure
 from relmodels.proofs.structure import Structure
+from relmodels.solvers.assignment import tree_log
 
 
 @pytest.fixture
@@ -75,6 +78,7 @@ def test_the_bundled_ring_verifies(cli, tmp_path):
 
 def test_a_kept_proof_still_verifies():
     assert relmodels.verify(RESTRICTED, RESTRICTED.with_suffix(".proof.gz"))
+    assert relmodels.verify("ring-12", RESTRICTED.with_name("ring-12.proof.gz"))
 
 
 @pytest.mark.parametrize(("kind", "circular"), KINDS)
@@ -219,9 +223,44 @@ def test_a_malformed_proof_is_bad_input(prove, objection, change):
         objection(RING_8, prove(RING_8) | change)
 
 
-@pytest.mark.parametrize("n", [10, 40])
-def test_a_leaf_that_lists_too_much_is_refused(n):
+@pytest.mark.parametrize(("n", "components"), [(40, 40), (12, 60)])
+def test_a_leaf_that_lists_too_much_is_refused(n, components):
+    problem = consecutive("fail", False, 2, np.linspace(0.5, 0.9, components), n=n)
     order = [f"p{index}" for index in range(1, n + 1)]
-    proof = {"order": order, "monotone": False, "symmetries": [], "counted": 0, "tree": ["l" * n]}
+    proof = {"order": order, "monotone": False, "symmetries": [], "counted": 0, "tree": ["l" * components]}
     with pytest.raises(InputError, match="limit"):
-        holds(consecutive("fail", False, 2, np.linspace(0.5, 0.9, n)), proof, 1e-9)
+        holds(problem, proof, 0.9)
+
+
+@pytest.mark.parametrize(("kind", "circular"), KINDS)
+def test_a_large_leaf_holds_up_to_the_least_unreliability_and_no_further(kind, circular):
+    reliabilities = drawn(9, HIGH if kind == "fail" else (0.4, 0.9), 5)
+    problem, least = (
+        consecutive(kind, circular, 3, reliabilities),
+        least_unreliability(kind, circular, 3, reliabilities),
+    )
+    proof = {"order": [f"p{i}" for i in range(1, 10)], "monotone": False, "symmetries": [], "tree": ["l" * 9]}
+    for counted in (0, 4, 9):
+        assert holds(problem, proof | {"counted": counted}, least * (1 - 1e-14))
+        assert not holds(problem, proof | {"counted": counted}, least * (1 + 1e-14))
+
+
+def test_doubles_judge_leaves_with_targets_spares_and_fixed_units_as_enumeration_does(prove, monkeypatch):
+    monkeypatch.setattr(large_leaves, "_SMALL", 2)
+    for seed in range(300, 380):
+        case = random_case(seed)
+        if "tree" in (proof := prove(case.problem)) and case.losses:
+            listed = proof | {"tree": ["l" * len(proof["tree"][0])]}
+            assert holds(case.problem, listed, proof["bound"])
+            assert not holds(case.problem, listed, min(case.losses) * (1 + 1e-9))
+
+
+@pytest.mark.parametrize("most_bytes", [1_000, 10**8])
+def test_of_a_bushy_tree_only_the_top_is_stated(prove, monkeypatch, most_bytes):
+    monkeypatch.setattr(tree_log, "_MOST_BYTES", most_bytes)
+    monkeypatch.setattr(tree_log, "_FEW_ROWS", 10)
+    monkeypatch.setattr(tree_log, "_LEAF_ARRANGEMENTS", 50_000)
+    problem = consecutive("fail", False, 3, drawn(10, HIGH, 2))
+    proof = prove(problem)
+    assert len(proof["tree"]) <= 11
+    assert not holds(problem, proof, proof["bound"] * (1 + 1e-9))
