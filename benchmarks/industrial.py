@@ -21,7 +21,7 @@ _SIZES = (100, 300, 1000, 3000, 10_000)
 
 def _verdict(run: Measured) -> str:
     if run.value.status == "feasible":
-        return "no bound" if run.value.gap is None else f"gap {100 * run.value.gap:.2g}%"
+        return "no bound" if run.value.gap is None else f"gap {float(f'{100 * run.value.gap:.2g}'):g}%"
     return run.value.status
 
 
