@@ -6,7 +6,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import relmodels
 from relmodels.base.versions import FORMAT
@@ -18,13 +18,7 @@ T = TypeVar("T")
 Run = Callable[[Namespace], int]
 
 
-class Command(NamedTuple):
-    summary: str
-    flags: dict[str, Flag]
-    run: Run
-
-
-COMMANDS: dict[str, Command] = {}
+COMMANDS: dict[str, tuple[str, dict[str, Flag], Run]] = {}  # each one's summary, flags and function
 _FILES = "--json", "--output", "--report"
 _METHODS = "auto, exact, highs, scip, ipopt, sqp, pso, mpso, pso-sqp, aco, aco-basic, cascade, bita, bigls, biga"
 
@@ -32,7 +26,7 @@ _METHODS = "auto, exact, highs, scip, ipopt, sqp, pso, mpso, pso-sqp, aco, aco-b
 def _command(summary: str, *flags: str | tuple[str, Flag]) -> Callable[[Run], Run]:
     def add(run: Run) -> Run:
         pairs = ((one, {}) if isinstance(one, str) else one for one in flags)
-        COMMANDS[run.__name__] = Command(summary, {name: FLAGS.get(name, {}) | own for name, own in pairs}, run)
+        COMMANDS[run.__name__] = summary, {name: FLAGS.get(name, {}) | own for name, own in pairs}, run
         return run
 
     return add

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +17,15 @@ from relmodels.solvers.exact.division import Divider
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.improvement import Improvement
 from relmodels.solvers.exact.incumbent import Incumbent
-from relmodels.solvers.exact.lagrangian import LagrangianBound
 from relmodels.solvers.exact.minorants import Minorants
 from relmodels.solvers.exact.near_ties import NearTies
 from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.relaxation import Relaxation
 from relmodels.solvers.exact.symmetry import in_order
+
+if TYPE_CHECKING:
+    from relmodels.solvers.exact.lagrangian import LagrangianBound
 
 _NODES_BEFORE_NEAR_TIES = 100  # most searches end sooner, and never need them
 # The minorants are given up once they have been the weaker bound in this many more batches than not.

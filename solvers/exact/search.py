@@ -10,14 +10,11 @@ import numpy as np
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.solvers.exact.boxes import Boxes, joined
-from relmodels.solvers.exact.combinations import boxes_of
 from relmodels.solvers.exact.dynamic_program import Listing
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.nodes import Nodes
 from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.proof_log import Record
-from relmodels.solvers.exact.staircases import staircase_bound
-from relmodels.solvers.exact.surrogate import Surrogate
 from relmodels.solvers.method import Settings, status_line
 from relmodels.units.options import Options
 
@@ -158,6 +155,8 @@ class Search:
 
     def _take_up(self, region: Boxes, listing: Listing) -> None:
         """The best choices of options are priced again, each by itself. The tree soon closes the rest."""
+        from relmodels.solvers.exact.combinations import boxes_of
+
         ids, bound = self.nodes.divider.new_ids(len(listing.least)), self.relaxation.loss_of(listing.least)
         self.record.listing(int(region.ids[0]), listing, ids, bound)
         listed = boxes_of(listing, self.pieces, region, ids, np.fmax(bound, region.bound))
@@ -167,6 +166,8 @@ class Search:
     def _first_look(self, root: Boxes) -> Boxes:
         """With many ranges, a good design comes first, and in a series one table may then close the root."""
         if len(root) and self._has_many_ranges:
+            from relmodels.solvers.exact.surrogate import Surrogate
+
             self._open = root
             self._note_bound()
             self.nodes.improvement.begin()
@@ -181,6 +182,8 @@ class Search:
         """Their bound is for a tree that cannot be finished. It is no step of a proof, so it closes no box."""
         widths, loss = self._stair_widths, self.incumbent.loss
         if widths and self.nodes.count >= _NODES_BEFORE_STAIRS and loss - self.bound > 5 * widths[0] * abs(loss):
+            from relmodels.solvers.exact.staircases import staircase_bound
+
             bound = staircase_bound(self.problem, self.incumbent, widths.pop(0), self._settings.clock)
             self._earlier_bound = max(self._earlier_bound, bound)
             self._stair_widths = widths if bound > -math.inf else []
