@@ -40,7 +40,7 @@ class Boxes:
 
     def from_slots(self, values: Array) -> Array:
         """From [..., box, unit] to [..., piece]."""
-        return np.repeat(values.reshape(*values.shape[:-2], self.sizes.size), self.sizes.ravel(), axis=-1)
+        return values.reshape(*values.shape[:-2], self.sizes.size).repeat(self.sizes.ravel(), axis=-1)
 
     def from_boxes(self, values: Array) -> Array:
         return np.repeat(values, self.totals, axis=-1)
