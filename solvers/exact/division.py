@@ -14,6 +14,8 @@ from relmodels.solvers.exact.proof_log import Record
 
 # A batch this small costs little more than one box, so its boxes branch on two units at once.
 _SMALL_BATCH = 8
+# With ranges and this few pieces, a round costs the same however much it does, so two rounds' division is done in one.
+_FEW_TO_SPLIT, _FEW_TO_BRANCH, _TINY_BATCH = 200, 1000, 2
 
 
 class Divider:
@@ -31,10 +33,18 @@ class Divider:
         boxes, source = boxes.repeated(keep)
         boxes, parent = self.split(boxes, plan.split[source])
         source = source[parent]
-        for _ in range(0 if not len(boxes) else 2 if len(boxes) <= _SMALL_BATCH else 1):
+        if len(boxes.pieces) <= _FEW_TO_SPLIT:
+            boxes, parent = self.split(boxes, plan.split[source] & self._pieces.can_split[boxes.pieces])
+            source = source[parent]
+        for _ in range(self._branchings(boxes) if len(boxes) else 0):
             boxes, parent = self.branch(boxes, score[source], plan.goes_left[source])
             source = source[parent]
         return boxes, source
+
+    def _branchings(self, boxes: Boxes) -> int:
+        if self._pieces.end_count == 2 and len(boxes) <= _TINY_BATCH and len(boxes.pieces) <= _FEW_TO_BRANCH:
+            return 4
+        return 2 if len(boxes) <= _SMALL_BATCH else 1
 
     def split(self, boxes: Boxes, marked: Array) -> tuple[Boxes, Array]:
         if not marked.any():

@@ -236,7 +236,10 @@ class EdgeCase:
         for _ in range(56 * holds(self.figures(at(good)))):
             middle = 1 - Fraction(math.sqrt((1 - good) * (1 - bad)))
             good, bad = (middle, bad) if holds(self.figures(at(middle))) else (good, middle)
-        return self.loss(at(good))
+        # A limit and a target may meet in one short decimal, which halving only nears.
+        short = 1 - Fraction(f"{float(1 - good):.9e}")
+        points = [good, short] if kind.reliabilities[0] <= short <= kind.reliabilities[1] else [good]
+        return min((loss for r in points if (loss := self.loss(at(r))) is not None), default=None)
 
     def loss_of(self, design):
         chosen = []
