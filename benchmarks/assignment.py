@@ -16,7 +16,12 @@ from measure import measure, parser, print_table
 import relmodels
 
 SPANS = {"low": (0.01, 0.2), "high": (0.8, 0.99), "mixed": (0.01, 0.99)}
-IMPORTS = ("relmodels.solvers.dispatch", "relmodels.solvers.assignment.exact", "relmodels.structure.diagram.build")
+IMPORTS = (
+    "relmodels.api.functions",
+    "relmodels.solvers.dispatch",
+    "relmodels.solvers.assignment.exact",
+    "relmodels.structure.diagram.build",
+)
 METHODS = ("bita", "bigls", "biga")
 SAMPLE_BATCHES = 20
 

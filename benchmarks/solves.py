@@ -33,7 +33,7 @@ def solved(problem: str | Path | Callable[[], Any], method: str, settings: dict[
 
 
 def imports_of(method: str) -> tuple[str, ...]:
-    return ("relmodels.solvers.dispatch", f"relmodels.solvers.{_MODULES[method]}")
+    return ("relmodels.api.functions", "relmodels.solvers.dispatch", f"relmodels.solvers.{_MODULES[method]}")
 
 
 def timed_solve(problem: str | Path | Callable[[], Any], method: str = "exact", **settings: Any) -> Measured:
