@@ -14,7 +14,7 @@ from relmodels.solvers.exact.branching import Fractional
 from relmodels.solvers.exact.exchanges import Exchanges
 from relmodels.solvers.exact.incumbent import Incumbent
 from relmodels.solvers.exact.pieces import Pieces
-from relmodels.solvers.exact.points import Points, log_range, options_in, points_of
+from relmodels.solvers.exact.points import Points, log_range, options_in, points_of, rounded_within_limits
 from relmodels.solvers.exact.relaxation import Relaxation
 
 # Work is counted, not timed, so that every machine gives the same answer. A second is about 3e7.
@@ -47,11 +47,9 @@ class Improvement:
         points = points_of(pieces, options, high[:, None] + (low - high)[:, None] * np.linspace(1, 0, count) ** 2)
         for _ in range(2):
             weights = relax(self._relaxation, points, points.box, np.inf, self._clock).weights
-            heaviest = points.box.first_where(
-                weights == points.box.from_slots(points.box.per_slot(np.maximum, weights))
-            )
-            incumbent.descend(points.option[heaviest[0]], points.q[heaviest[0]], self._clock)
-            points = self._around(incumbent.point[1] if incumbent.point else points.q[heaviest[0]])
+            chosen = rounded_within_limits(self._relaxation, points, weights)
+            incumbent.descend(points.option[chosen], points.q[chosen], self._clock)
+            points = self._around(incumbent.point[1] if incumbent.point else points.q[chosen])
 
     def follow(self, boxes: Boxes, fractional: Fractional, nodes: int) -> None:
         """After the tree has bounded these boxes, by a diagram of so many nodes."""

@@ -10,11 +10,12 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.pieces import Pieces
-from relmodels.solvers.exact.relaxation import Relaxation
+from relmodels.solvers.exact.relaxation import TINY, Relaxation
 
 _LEAST_Q = 1e-12  # for a range that reaches zero, as a share of its other end
 _HUGE = 1e150
 _NUDGE = 1e-6
+_MOST_REPAIRS = 30
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,27 @@ def points_of(pieces: Pieces, options: Boxes, log_q: Array) -> Points:
     terms, chances = pieces.at(box.pieces, q)
     numbered = Boxes(np.arange(len(q)), box.sizes, box.ids, box.bound)
     return Points(numbered, box.pieces, q, np.nan_to_num(np.clip(terms, -_HUGE, _HUGE), nan=_HUGE), chances)
+
+
+def rounded_within_limits(relaxation: Relaxation, points: Points, weights: Array) -> Array:
+    """Each unit's heaviest point, then the likeliest changes that mend a limit which no move along a range can."""
+    box, caps = points.box, relaxation.caps(np.inf)
+    chosen = box.first_where(weights == box.from_slots(box.per_slot(np.maximum, weights)))[0]
+    unit = np.repeat(np.arange(box.sizes.size), box.sizes[0])
+    varies = (np.diff(points.terms, axis=1) != 0)[:, np.diff(points.option) == 0].any(axis=1)
+    is_rigid = np.array([row.resource is not None for row in relaxation.rows]) & np.isfinite(caps) & ~varies
+    terms, caps = points.terms[is_rigid], caps[is_rigid, None]
+    scale = np.abs(caps) + np.abs(terms[:, chosen]).sum(axis=1, keepdims=True) + TINY
+    for _ in range(_MOST_REPAIRS):
+        excess = terms[:, chosen].sum(axis=1, keepdims=True) - caps
+        if not (excess > 0).any():
+            break
+        after = excess + (terms - terms[:, chosen[unit]])
+        merit = weights * ((np.maximum(excess, 0.0) - np.maximum(after, 0.0)) / scale).sum(axis=0)
+        if not merit.max() > 0:
+            break
+        chosen[unit[merit.argmax()]] = merit.argmax()
+    return chosen
 
 
 def balancing_prices(relaxation: Relaxation, pieces: Pieces, option: Array, q: Array) -> Array | None:

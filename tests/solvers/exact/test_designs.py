@@ -16,7 +16,9 @@ from relmodels.solvers.descent import descend
 from relmodels.solvers.exact.exchanges import Exchanges
 from relmodels.solvers.exact.points import points_of
 from relmodels.solvers.exact.presolve import Presolved
+from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.search import Search
+from relmodels.solvers.method import Settings
 
 
 @pytest.mark.parametrize("case", [family(seed) for family in (SharedCase, OptionalCase) for seed in range(3)])
@@ -33,6 +35,23 @@ def test_exchanges_reach_the_best_of_all_designs(case):
     ]
     chosen = [[(float(one.r), one.copies, False, one.counts)] for one in decisions]
     assert case.losses(case.figures(chosen), slack=1e-11)[0] == pytest.approx(losses.min(), rel=1e-9)
+
+
+@pytest.mark.parametrize("spare_volume", [0.2, 0.5, 0.9])
+def test_the_first_design_keeps_a_limit_that_rounding_the_copies_would_break(spare_volume):
+    """The volume allows ten third copies and a part of an eleventh."""
+    problem = Problem(
+        maximize="system",
+        blocks={"system": "series(u1..u20)"},
+        limits={"volume": 50 + spare_volume, "cost": 600},
+        defaults=Unit((0.5, 0.999), copies=(1, 4), uses={"volume": "n", "cost": "k * n / sqrt(q)"}),
+        units={f"u{index + 1}": Unit(k=3 + index / 10) for index in range(20)},
+    )
+    system = as_system(problem)
+    search = Search(system, list_options(system), Settings(), 1e-7, Record())
+    with np.errstate(all="ignore"):
+        search.nodes.improvement.begin()
+    assert sum(unit.copies for unit in search.incumbent.design.values()) == 50
 
 
 def test_descent_reaches_the_closed_form_for_a_thousand_ranges():
