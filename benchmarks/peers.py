@@ -6,11 +6,13 @@ import math
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise
 from statistics import geometric_mean
 from typing import Any
 
+from certified import median_run
 from measure import Measured, measure, print_table
 from solves import CLASSICS, COLUMNS, Answer, cells, timed_solve
 
@@ -81,7 +83,7 @@ def timed_repyability(name: str) -> Measured:
 
 
 def classics(args: Namespace) -> None:
-    """The four classics by exact, SCIP and RePyability"""
+    """The four classics by exact, SCIP and RePyability (median of 3)"""
     peers: dict[str, Callable[[str], Measured]] = {
         "scip": lambda name: timed_solve(name, "scip", time_limit=_SCIP_SECONDS)
     }
@@ -93,10 +95,10 @@ def classics(args: Namespace) -> None:
 
     def rows() -> Iterator[list[str]]:
         for name in CLASSICS:
-            ours = timed_solve(name)
+            ours = median_run(partial(timed_solve, name))
             yield [name, "exact", *cells(ours), "1"]
             for peer, timed in peers.items():
-                run = timed(name)
+                run = median_run(partial(timed, name))
                 ratios[peer].append(run.seconds / ours.seconds)
                 yield [name, peer, *cells(run), f"{ratios[peer][-1]:.1f}"]
 
