@@ -6,6 +6,7 @@ In both, the first row becomes a priced sum of the rows, and the others that it 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 from flint import arb
@@ -51,9 +52,10 @@ def _stated(priced: _Priced, root: Box, box: Box, step: dict[str, Any]) -> Box:
         for number, piece in slot.items():
             if (terms := by_rank.get(piece.rank)) is None:
                 raise ProofFailure(f"it states no terms for the option of piece {number}")
-            sums = (sum(priced.prices[row] * piece.terms[row][end] for row in priced.taken) for end in (0, 1))
+            lines = copy(piece).terms  # read only once, so the piece need not keep its workings
+            sums = (sum(priced.prices[row] * lines[row][end] for row in priced.taken) for end in (0, 1))
             is_above = all(total >= terms[0] for total in sums)
-            if not (is_above and all(piece.terms[row][2] >= terms[row] for row in priced.kept)):
+            if not (is_above and all(lines[row][2] >= terms[row] for row in priced.kept)):
                 raise WeakBound(f"piece {number} may be below the terms stated for its option")
     return [{number: priced.piece(stated[number]) for number in options if number in stated} for options in root]
 
