@@ -94,7 +94,10 @@ def status_line(system: System, loss: float | None, bound: float) -> str:
     found = "no design yet" if loss is None else f"{system.minimize or 'unreliability'} {loss:.7g}"
     if not math.isfinite(bound):
         return f"{found}, no bound yet"
-    return f"{found}, bound {bound:.7g}" + ("" if loss is None else f", gap {100 * relative_gap(loss, bound):.2g}%")
+    if loss is None:
+        return f"{found}, bound {bound:.7g}"
+    percent = 100 * relative_gap(loss, bound)
+    return f"{found}, bound {bound:.7g}, gap {percent:{'.2g' if percent < 10 else '.0f'}}%"
 
 
 def check_effort(**amounts: float | None) -> None:

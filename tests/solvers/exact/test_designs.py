@@ -18,7 +18,7 @@ from relmodels.solvers.exact.points import points_of
 from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.proof_log import Record
 from relmodels.solvers.exact.search import Search
-from relmodels.solvers.method import Settings
+from relmodels.solvers.method import Settings, status_line
 
 
 @pytest.mark.parametrize("case", [family(seed) for family in (SharedCase, OptionalCase) for seed in range(3)])
@@ -84,3 +84,8 @@ def test_a_long_auto_shows_its_value_bound_and_gap_and_says_how_to_stop(monkeypa
     assert value == pytest.approx(1 - result.objective, rel=1e-5) and bound <= value and gap < 1e-3
     relmodels.solve("bridge", time_limit=60)
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("bound", "gap"), [(1e-57, "100%"), (0.3, "40%"), (0.4939, "1.2%")])
+def test_a_wide_gap_is_shown_without_an_exponent(bound, gap):
+    assert status_line(as_system("bridge"), 0.5, bound).endswith(f", gap {gap}")
