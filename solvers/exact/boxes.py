@@ -50,6 +50,10 @@ class Boxes:
         last = self.from_slots(self.starts.reshape(self.sizes.shape) + self.sizes - 1)
         return self.per_slot(np.minimum, np.where(mask, np.arange(len(mask)), last))
 
+    def first_at(self, extreme: np.ufunc, values: Array) -> Array:
+        """The place of each slot's first piece with its `np.minimum` or `np.maximum` of the values."""
+        return self.first_where(values == self.from_slots(self.per_slot(extreme, values)))
+
     def places_of(self, chosen: Array) -> Array:
         """Where the pieces of the chosen boxes are, in the order chosen."""
         totals = self.totals[chosen]

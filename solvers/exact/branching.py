@@ -39,7 +39,7 @@ class Fractional:
 
     def rounded(self, boxes: Boxes) -> tuple[Array, Array, Array]:
         """For each slot: its heaviest run, the piece at that run's mean, and how far along that piece the mean is."""
-        run = self.runs.first_where(self.weight == self.runs.from_slots(self.runs.per_slot(np.maximum, self.weight)))
+        run = self.runs.first_at(np.maximum, self.weight)
         mean = self.mean_log_q[run]
         is_past = (self.log_q[1] >= boxes.from_slots(mean)) | (
             np.arange(len(self.run_of)) + 1 == self.stops[self.run_of]

@@ -28,7 +28,7 @@ class Exchanges:
         self._is_hazard = [row.resource is None for row in relaxation.rows]
         entries = len(self._unit) * len(self._terms) + len(relaxation.modules.unit) // 2
         walkers = int(np.clip(_ENTRIES_IN_A_STEP // entries, _FEWEST_WALKERS, _MOST_WALKERS))
-        most_reliable = box.first_where(self._chances[0] == box.from_slots(box.per_slot(np.minimum, self._chances[0])))
+        most_reliable = box.first_at(np.minimum, self._chances[0])
         self._at = np.repeat(most_reliable, walkers, axis=0)  # [walker, unit]
         self._fines = np.ones((len(self._terms) - 1, walkers, 1))
         self._pace = np.geomspace(1.03, 1.3, walkers)[:, None]

@@ -226,7 +226,7 @@ class _State:
         points = self.hulls.points
         product = points.per_slot(np.add, self.weights * self.reduced)
         enters = self.saving > 0.1 * product
-        lightest = points.first_where(self.weights == points.from_slots(points.per_slot(np.minimum, self.weights)))
+        lightest = points.first_at(np.minimum, self.weights)
         place, new = lightest[enters], self.cheapest[enters]
         points.pieces[place], self.hulls.columns[:, place] = whole.points.pieces[new], whole.columns[:, new]
         self.weights[place] = _NEWCOMERS_WEIGHT

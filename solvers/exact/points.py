@@ -38,7 +38,7 @@ class Points:
         box = self.box
         apart = np.abs(np.log((self.q + 1e-300) / box.from_slots(q[None] + 1e-300)))
         apart += 1e6 * (self.option != box.from_slots(option[None]))
-        return box.first_where(apart == box.from_slots(box.per_slot(np.minimum, apart)))[0]
+        return box.first_at(np.minimum, apart)[0]
 
 
 def options_in(pieces: Pieces, box: Boxes) -> Boxes:
@@ -66,7 +66,7 @@ def points_of(pieces: Pieces, options: Boxes, log_q: Array) -> Points:
 def rounded_within_limits(relaxation: Relaxation, points: Points, weights: Array) -> Array:
     """Each unit's heaviest point, then the likeliest changes that mend a limit which no move along a range can."""
     box, caps = points.box, relaxation.caps(np.inf)
-    chosen = box.first_where(weights == box.from_slots(box.per_slot(np.maximum, weights)))[0]
+    chosen = box.first_at(np.maximum, weights)[0]
     unit = np.repeat(np.arange(box.sizes.size), box.sizes[0])
     varies = (np.diff(points.terms, axis=1) != 0)[:, np.diff(points.option) == 0].any(axis=1)
     is_rigid = np.array([row.resource is not None for row in relaxation.rows]) & np.isfinite(caps) & ~varies
