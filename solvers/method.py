@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import ROUND_HALF_EVEN
 from typing import TYPE_CHECKING, Any, Protocol
 
 from relmodels.base.defaults import DEFAULT_GAP
 from relmodels.base.errors import InputError
-from relmodels.base.numbers import number
+from relmodels.base.numbers import number, show
 from relmodels.solvers.clock import Clock
 
 if TYPE_CHECKING:
@@ -96,8 +97,7 @@ def status_line(system: System, loss: float | None, bound: float) -> str:
         return f"{found}, no bound yet"
     if loss is None:
         return f"{found}, bound {bound:.7g}"
-    percent = 100 * relative_gap(loss, bound)
-    return f"{found}, bound {bound:.7g}, gap {percent:{'.2g' if percent < 10 else '.0f'}}%"
+    return f"{found}, bound {bound:.7g}, gap {show(100 * relative_gap(loss, bound), 2, ROUND_HALF_EVEN)}%"
 
 
 def check_effort(**amounts: float | None) -> None:
