@@ -232,6 +232,14 @@ def test_a_leaf_that_lists_too_much_is_refused(n, components):
         holds(problem, proof, 0.9)
 
 
+def test_a_diagram_too_deep_for_doubles_keeps_the_limit_on_listed_arrangements(monkeypatch):
+    monkeypatch.setattr(large_leaves, "_MOST_LEVELS", 9)
+    order = [f"p{index}" for index in range(1, 11)]
+    proof = {"order": order, "monotone": False, "symmetries": [], "counted": 0, "tree": ["l" * 10]}
+    with pytest.raises(InputError, match="limit of 10000 arrangements"):
+        holds(consecutive("fail", False, 2, np.linspace(0.5, 0.9, 10)), proof, 1e-9)
+
+
 @pytest.mark.parametrize(("kind", "circular"), KINDS)
 def test_a_large_leaf_holds_up_to_the_least_unreliability_and_no_further(kind, circular):
     reliabilities = drawn(9, HIGH if kind == "fail" else (0.4, 0.9), 5)
