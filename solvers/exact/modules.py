@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from itertools import pairwise
 from types import ModuleType
 
 import numpy as np
 
 from relmodels.base.numbers import Array
+from relmodels.base.optional import optional_module
 from relmodels.solvers.exact.rows import BAD, GOOD, Row
 
 # In visits of a node in a box. A call to NumPy costs as much as this many, and loading the kernels about half a second.
@@ -77,7 +77,7 @@ class Modules:
     def _kernels(self, visits: float) -> ModuleType | None:
         """Going by work and not by time, every machine gives the same answer."""
         self._visits += visits + _VISITS_PER_CALL * len(self._layers)
-        return import_module("relmodels.solvers.exact.kernels") if self._visits > _VISITS_BEFORE_COMPILING else None
+        return optional_module("relmodels.solvers.exact.kernels") if self._visits > _VISITS_BEFORE_COMPILING else None
 
     def __len__(self) -> int:
         return len(self.tops)
