@@ -32,11 +32,11 @@ def descend(system: System, start: Batch, steps: int, clock: Clock) -> tuple[Bat
     fines = 0 * prices[1:]
     with np.errstate(all="ignore"):
         for _ in range(steps):
-            size, rows, slopes, bends = _model(evaluator, point, high)
+            size, rows, slopes, bends = local_model(evaluator, point, high)
             if clock.expired or not np.isfinite(rows).all():
                 break
             room = np.clip(np.log(np.hstack([low, high]) / point.q), -_LONGEST_STEP, _LONGEST_STEP)
-            move = _step(rows, slopes, bends, np.nan_to_num(room).T, prices)[:, None]
+            move = priced_step(rows, slopes, bends, np.nan_to_num(room).T, prices)[:, None]
             fines = np.maximum(0.5 * fines + 0.6 * prices[1:], 1.2 * prices[1:])
             # Some of the last move makes up for the curvature that the diagonal leaves out.
             moves = np.hstack([0 * move, move * _LENGTHS, move + 0.5 * last, move + 0.9 * last])
@@ -63,7 +63,7 @@ def _hazard(system: System, values: Values) -> Array:
     return -accurate_log(works, fails)
 
 
-def _model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Array, Array, Array]:
+def local_model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Array, Array, Array]:
     """The objective's size. Then the objective and each excess, with slopes and second derivatives [row, unit]."""
     system = evaluator.system
     pair = point.take(np.zeros(2, dtype=int))
@@ -86,7 +86,7 @@ def _model(evaluator: Evaluator, point: Batch, high: Array) -> tuple[float, Arra
     return size, rows, slopes[:, :, 0], bends
 
 
-def _step(rows: Array, slopes: Array, bends: Array, room: Array, prices: Array) -> Array:
+def priced_step(rows: Array, slopes: Array, bends: Array, room: Array, prices: Array) -> Array:
     """Brings `prices` up to date, each by bisection until its constraint's tangent is just met."""
     bend = prices @ bends + 1e-300
     powers = np.linspace(0, 1, 17)[:, None]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import sys
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeGuard
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import relmodels.evaluation.evaluator
 import relmodels.structure.diagram.build  # noqa: F401 (loaded here, so that `seconds` does not count them)
@@ -22,6 +22,7 @@ from relmodels.problem.system import System
 from relmodels.solvers.clock import Clock, left_of
 from relmodels.solvers.method import Method, Outcome, Progress, Settings, check_effort, checked_megabytes, relative_gap
 from relmodels.solvers.open_copies import search_bounded, with_few_copies
+from relmodels.solvers.prices import shadow_prices, slopes_at
 from relmodels.solvers.registry import MethodLike, find_method, method_name
 from relmodels.solvers.repair import repair
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
     from pyomo.environ import ConcreteModel
 
-    from relmodels.models.changes import Edited
+    from relmodels.solvers.users_model import UsersModel
 
 # Past this many continuous decisions SCIP adds nothing to a local solve in the time that `auto` would give it.
 _MANY_DECISIONS = 300
@@ -50,10 +51,12 @@ def solve(
     executor: Executor | None = None,
     progress: Progress | None = None,
     called: float | None = None,
+    wants_prices: bool = False,
 ) -> Result:
     """`called` is when the user began to wait, if that was earlier."""
     called = called or time.perf_counter()
-    system, edited = _unpack(problem)
+    system, model = _unpack(problem)
+    edited = model.unstated if model else None
     check_effort(gap=gap, time_limit=time_limit)
     if not edited:
         system.check_objective(", or use evaluate")
@@ -96,29 +99,37 @@ def solve(
             elif write_proof:
                 note = "No proof was written, since the search did not finish."
                 result = dataclasses.replace(result, message=f"{result.message} {note}".strip())
-    if not isinstance(problem, System) and not edited and result.design:
-        from relmodels.models.designs import load_design
-
-        load_design(problem, problem._layout, result.design)
-    return result
+            if wants_prices:
+                result = clock.attempt(partial(_with_prices, system, settings, result, model)) or result
+    return model.take(result) if model else result
 
 
 def _any_design(system: System, settings: Settings) -> Outcome:
     return _choose("auto", system, settings)[1].run(system, settings)
 
 
-def is_model(problem: object) -> TypeGuard[ConcreteModel]:
-    return "pyomo.core" in sys.modules and isinstance(problem, sys.modules["pyomo.core.base.block"].BlockData)
-
-
-def _unpack(problem: System | ConcreteModel) -> tuple[System, Edited | None]:
-    """The problem to solve, and the user's changes if they passed a model and made any."""
+def _unpack(problem: System | ConcreteModel) -> tuple[System, UsersModel | None]:
     if isinstance(problem, System):
         return problem, None
-    from relmodels.models.changes import find_changes, layout_of
+    from relmodels.solvers.users_model import UsersModel
 
-    edited = find_changes(problem)
-    return (edited.system if edited else layout_of(problem).system), edited
+    model = UsersModel(problem)
+    return model.system, model
+
+
+def _with_prices(system: System, settings: Settings, result: Result, model: UsersModel | None) -> Result:
+    of_model = model.fill_duals(result, settings) if model else None
+    if result.design is None or system.is_discrete or settings.clock.expired:
+        return result
+    if not (settings.model or system.variables):
+        slopes = slopes_at(system, result.design)
+    elif settings.model and of_model is not None:
+        slopes = of_model
+    else:
+        from relmodels.solvers.local.duals import slopes_in_model
+
+        slopes = slopes_in_model(system, settings, result.design)
+    return dataclasses.replace(result, shadow_prices=shadow_prices(system, slopes))
 
 
 def _choose(method: MethodLike, system: System, settings: Settings) -> tuple[str, Method]:
@@ -130,7 +141,7 @@ def _choose(method: MethodLike, system: System, settings: Settings) -> tuple[str
 
     def refusal(engine: Method) -> str | None:
         if settings.model and not engine.reads_models:
-            return f"does not read the Pyomo model, so it would ignore your changes ({settings.model.summary})"
+            return f"does not read the Pyomo model, so it would ignore your changes ({settings.model.why_unstated})"
         with located(source=system.problem.source):
             return engine.refusal(system, settings)
 
@@ -217,8 +228,9 @@ def conclude(
         start_objective=start_objective,
         evaluations=outcome.evaluations,
         history=outcome.history,
-        details=outcome.details | _details(system, edited, best),
+        details=outcome.details | _details(system, best),
         problem=system.problem,
+        _cut_short=is_cut_short,
         _interrupted=is_cut_short and settings.clock.interrupted,
         _out_of_memory=is_cut_short and settings.clock.is_out_of_memory,
     )
@@ -242,15 +254,12 @@ def _why_stopped(clock: Clock, is_impatient: bool) -> str:
     return "Stopped at the time limit."
 
 
-def _details(system: System, edited: Edited | None, best: Checked | None) -> dict[str, Any]:
-    details: dict[str, Any] = {}
-    if best and edited and edited.variables:
-        details["model_variables"] = {variable.name: variable.value for variable in edited.variables}
-    if best and system.assign:
-        from relmodels.solvers.assignment.report import position_importance
+def _details(system: System, best: Checked | None) -> dict[str, Any]:
+    if not (best and system.assign):
+        return {}
+    from relmodels.solvers.assignment.report import position_importance
 
-        details["importance"] = position_importance(system, best.design)
-    return details
+    return {"importance": position_importance(system, best.design)}
 
 
 def _reliability_bound(unreliability: float) -> float:

@@ -35,7 +35,7 @@ class Settings:
     start: Design | None = None  # complete, but perhaps infeasible
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)  # the method's options with the user's values
-    model: Edited | None = None  # if the user passed a Pyomo model and had changed it
+    model: Edited | None = None  # a Pyomo model with changes that no problem can state
     executor: Executor | None = None
     wants_proof: bool = False
     progress: Progress = _silent  # call freely: the receiver thins the lines out

@@ -6,12 +6,13 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 
-from pyomo.environ import ConcreteModel
+from pyomo.environ import ConcreteModel, Constraint
 
 from relmodels.base.defaults import DEFAULT_MEGABYTES
 from relmodels.base.errors import InputError, located, unknown
 from relmodels.evaluation.result import Result
 from relmodels.files.problem import ProblemLike, as_system
+from relmodels.models.algebra import variables_read
 from relmodels.solvers.cascade import method
 from relmodels.solvers.cascade.element import Element
 from relmodels.solvers.cascade.model import ElementModel
@@ -76,6 +77,8 @@ class Cascade:
         """As `relmodels.solve` with the method `cascade`."""
         plan = self._plan
         check_effort(time_limit=time_limit)
+        for built in plan.handled.values():
+            variables_read(built.model.component_data_objects(Constraint, active=True))  # for what it refuses
         if (options or {}).get("coordination", plan.coordination) != plan.coordination:
             raise InputError("the models depend on it, so give it to Cascade(...)", "options.coordination")
         settings = Settings(

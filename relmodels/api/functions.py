@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from relmodels.base.defaults import DEFAULT_GAP, DEFAULT_MEGABYTES, REFERENCE_SECONDS
-from relmodels.base.errors import located
+from relmodels.base.errors import InputError, located
 from relmodels.base.numbers import whole
 from relmodels.files.design import read_design
 from relmodels.files.problem import ProblemLike, as_system, read_problem
@@ -65,7 +66,7 @@ def solve(
     called = time.perf_counter()
     if method == "auto" and time_limit is None and progress is None:
         progress = ProgressLines(_SECONDS_BETWEEN_LINES, KEEPS_THE_BEST)
-    source = problem if dispatch.is_model(problem) else as_system(problem)
+    source = problem if _is_model(problem) else as_system(problem)
     write = None
     if proof is not None:
         from relmodels.files.proof import write_proof
@@ -85,6 +86,7 @@ def solve(
         executor=executor,
         progress=progress,
         called=called,
+        wants_prices=True,
     )
 
 
@@ -128,12 +130,12 @@ def validate(
     return judge.validate(as_system(problem), read_design(design), claimed, gap, time_limit, progress)
 
 
-def verify(problem: ProblemLike, proof: PathLike) -> Verification:
+def verify(problem: ProblemLike | ConcreteModel, proof: PathLike) -> Verification:
     """Check a proof written by `solve`, trusting none of its numbers and none of the solvers' code."""
     from relmodels.files.proof import read_proof
     from relmodels.proofs import check
 
-    system, content = as_system(problem), read_proof(proof)
+    system, content = _stated_by(problem) if _is_model(problem) else as_system(problem), read_proof(proof)
     system.check_searchable(open_ended=True)
     with located(source=str(proof)):
         return check.verify(system, content)
@@ -241,12 +243,32 @@ def audit(
 def build_model(problem: ProblemLike) -> ConcreteModel:
     """A Pyomo `ConcreteModel` of a `Problem`, a file or a bundled instance, to extend and hand to `solve` or `export`.
 
+    From then on `SolverFactory("relmodels")` is `solve` too.
+
     >>> model = build_model("overspeed")
     >>> model.copies["s1"].bounds
     (1, 10)
     """
+    from pyomo.environ import SolverFactory
+
+    from relmodels.api.pyomo_solver import PyomoSolver
     from relmodels.models.model import build
 
+    SolverFactory.register("relmodels", doc="Reliability design, with a bound that proves it")(
+        partial(PyomoSolver, solve)
+    )
     system = as_system(problem)
     with located(source=system.problem.source):
         return build(system, for_user=True)
+
+
+def _is_model(problem: object) -> TypeGuard[ConcreteModel]:
+    return "pyomo.core" in sys.modules and isinstance(problem, sys.modules["pyomo.core.base.block"].BlockData)
+
+
+def _stated_by(model: ConcreteModel) -> System:
+    from relmodels.solvers.users_model import UsersModel
+
+    if (read := UsersModel(model)).unstated:
+        raise InputError(f"no proof covers this model, since {read.unstated.why_unstated}; undo that change")
+    return read.system

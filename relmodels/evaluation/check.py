@@ -15,10 +15,11 @@ from relmodels.base.numbers import complement, exact, plain, show, show_reliabil
 from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import FINEST_BITS, Precise, is_narrow, rational, sign_of, to_float
-from relmodels.problem.decisions import decision_of, decisions_of, design_of, range_faults
+from relmodels.problem.decisions import decisions_of, design_of
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.placement import misplacements
 from relmodels.problem.system import System
+from relmodels.problem.unit_decisions import decision_of, range_faults
 from relmodels.units.resolved import Decision
 
 _PRECISIONS = (256, FINEST_BITS)
@@ -35,7 +36,7 @@ class BlockValue:
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule. `kind` is `limit`, `target` or `range`, and `name` is the resource, block, unit or variable."""
+    """A broken rule. `kind` is `limit`, `target`, `rule` or `range`, and `name` says which one, or which unit."""
 
     kind: str
     name: str
@@ -74,6 +75,7 @@ def check(system: System, design: Design) -> Checked:
     loss = blocks[system.maximize].unreliability if system.maximize else uses.get(system.minimize or "")
     objective = blocks[system.maximize].reliability if system.maximize else loss
     violations = (*_range_violations(system, design, decisions, complete), *judgement.violations)
+    uses = {resource: use for resource, use in uses.items() if resource not in system.rules}
     return Checked(_with_derived(complete, judgement.derived), blocks, uses, violations, objective, loss)
 
 
@@ -178,6 +180,11 @@ class _Judgement:
             self.violations.append(Violation("limit", resource, value, allowed, value, f"{resource} is {show(value)}"))
         elif limit is not None and self._is_positive(excess := use - rational(limit), resource):
             amount = to_float(excess)
+            if row := system.rules.get(resource):
+                amount /= abs(row.factor)
+                message = f"the rule {row.rule} is broken by {amount:.6g}"
+                self.violations.append(Violation("rule", row.rule, value / row.factor, row.bound, amount, message))
+                return
             message = f"{resource} is over its limit of {plain(limit)} by {amount:.6g}"
             self.violations.append(Violation("limit", resource, value, float(limit), amount, message))
 

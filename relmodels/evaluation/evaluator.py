@@ -19,8 +19,9 @@ from relmodels.problem.design import FINE_UNRELIABILITY, Design
 from relmodels.problem.ranges import constant_columns
 from relmodels.problem.system import System
 from relmodels.units.laws import mixed
+from relmodels.units.laws.law import DEFAULT_LAW
 from relmodels.units.probabilities import UnitLaws
-from relmodels.units.resolved import Decision, ResolvedUnit
+from relmodels.units.resolved import Decision, OptionKey, ResolvedUnit
 
 # A sweep holds this many doubles at most; a larger batch goes through in slices.
 _SWEEP_DOUBLES = 4_000_000
@@ -94,6 +95,7 @@ class Evaluator:
         faint = [index for index, unit in enumerate(units) if unit.r_min < _FAINT_RELIABILITY and not unit.r_formula]
         self._faint = [index for index in faint if units[index].parts or units[index].r_min == units[index].r_max]
         self._catalogues = {index: _Catalogue(unit) for index, unit in enumerate(units) if unit.parts}
+        self._with_option_uses = [(index, unit) for index, unit in enumerate(units) if unit.option_uses]
 
     def _columns(self, formula: Formula, rows: list[int]) -> dict[str, Array]:
         columns = constant_columns(formula, [self.system.units[row] for row in rows])
@@ -226,7 +228,11 @@ class Evaluator:
             uses[resource][rows] = use * self._multiplicity[rows]
         for index, catalogue in self._catalogues.items():
             for resource, per_copy in catalogue.uses.items():
-                uses[resource][index] = per_copy @ batch.counts[index] * self._multiplicity[index]
+                uses[resource][index] += per_copy @ batch.counts[index] * self._multiplicity[index]
+        for index, unit in self._with_option_uses:
+            for resource, table in unit.option_uses.items():
+                for option, use in table.items():
+                    uses[resource][index] += _takes(batch, index, option) * float(use) * len(unit.items)
         return uses
 
     def batch_of(self, designs: Sequence[Design]) -> Batch:
@@ -262,6 +268,14 @@ def evaluator_of(system: System) -> Evaluator:
     if not isinstance(evaluator := system.cache.get(Evaluator), Evaluator):
         system.cache[Evaluator] = evaluator = Evaluator(system)
     return evaluator
+
+
+def _takes(batch: Batch, index: int, option: OptionKey) -> Array:
+    copies, law, counts, r = option
+    takes = (batch.copies[index] == copies) & ((DEFAULT_LAW if batch.law is None else batch.law[index]) == law)
+    if counts:
+        takes &= np.equal(batch.counts[index].T, counts).all(axis=1)
+    return takes if r is None else takes & np.isclose(batch.q[index], float(complement(r)), rtol=1e-12, atol=0)
 
 
 class _Catalogue:

@@ -39,9 +39,8 @@ class PreciseDesign:
             for resource, formula in unit.uses.items():
                 use = precisely(formula, values | self._variables_of(formula.names))
                 totals[resource] = totals[resource] + len(unit.items) * use
-            for part, count in zip(unit.parts, decision.counts, strict=True):
-                for resource, amount in part.uses.items() if count else ():
-                    totals[resource] = totals[resource] + len(unit.items) * count * rational(amount)
+            for resource in unit.resources if unit.parts or unit.option_uses else ():
+                totals[resource] = totals[resource] + len(unit.items) * rational(unit.listed_use(resource, decision))
         return totals
 
     def blocks(self, names: Iterable[str]) -> dict[str, tuple[Precise, Precise]]:

@@ -39,13 +39,24 @@ class Result(StatedTerms, Answer):
     evaluations: int | None = field(default=None, repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)  # (evaluations, best feasible objective)
     details: dict[str, Any] = field(default_factory=dict, repr=False)  # particular to the method
+    # Under "limits", "targets" and "rules": the rise in `objective` as each one that binds rises by 1.
+    shadow_prices: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     problem: Problem = field(repr=False, compare=False)
-    _interrupted: bool = field(default=False, repr=False, compare=False)  # cut short by Ctrl-C
+    _cut_short: bool = field(default=False, repr=False, compare=False)  # by time, or by one of the next two
+    _interrupted: bool = field(default=False, repr=False, compare=False)
     _out_of_memory: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         always = ("status", "method", "objective", "bound", "gap", "seconds")
-        if_known = ("unreliability_bound", "message", "start_objective", "evaluations", "history", "details")
+        if_known = (
+            "unreliability_bound",
+            "message",
+            "start_objective",
+            "evaluations",
+            "history",
+            "details",
+            "shadow_prices",
+        )
         return {
             "format": FORMAT,
             **{key: getattr(self, key) for key in always},

@@ -57,6 +57,9 @@ def design_tables(answer: Result | Evaluation) -> dict[str, Rows]:
     }
     if importance := data.get("importance", details.get("importance")):
         tables["importance"] = _records("unit", importance)
+    if prices := data.get("shadow_prices"):
+        listed = ([group.removesuffix("s"), *pair] for group, by_name in prices.items() for pair in by_name.items())
+        tables["shadow_prices"] = [["kind", "name", "price"], *listed]
     if data.get("history"):
         tables["history"] = [["evaluations", "objective"], *data["history"]]
     if data.get("violations"):

@@ -7,7 +7,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,13 +21,15 @@ from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.versions import FORMAT
 from relmodels.files.problem import ProblemLike, as_system
 from relmodels.files.text import PathLike, check_writable, replacing, write_text
-from relmodels.models.changes import find_changes, without_unused_definitions
+from relmodels.models.changes import check_not_loosened, find_changes
 from relmodels.models.compiled.program import Program
+from relmodels.models.for_solvers import for_solvers
 from relmodels.models.layout import Layout
 from relmodels.models.model import build
 
 _WRITERS = {".nl": ProblemFormat.nl, ".gms": ProblemFormat.gams, ".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
 _LINEAR_ONLY = (".lp", ".mps")
+_ORDINARY_LIMITS = (1e-2, 1e9)  # a file keeps these in the user's own numbers
 _LONGEST_LABEL = 50  # GAMS allows 63, and writers add a little
 
 
@@ -61,17 +62,17 @@ def export(problem: ProblemLike | pyo.ConcreteModel, path: PathLike) -> Export:
         with located(source=str(path)):
             raise unknown("kind of model file", suffix, _WRITERS)
     check_writable(path)
-    trimmed: AbstractContextManager[None]
     edited = None
     if isinstance(problem, BlockData):
         edited = find_changes(problem)
-        model, trimmed = problem, without_unused_definitions(problem, edited)
+        check_not_loosened(problem._layout, edited.system)
+        model = problem
     else:
         system = as_system(problem)
         with located(source=system.problem.source):
             system.check_objective()
-            model, trimmed = build(system), nullcontext()
-    with trimmed:
+            model = build(system)
+    with for_solvers(model, [each for each, _ in edited.narrowed] if edited else (), _ORDINARY_LIMITS):
         program = Program(model)
         program.box()
         is_linear = bool(program.tape.is_linear.all())

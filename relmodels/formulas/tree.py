@@ -96,6 +96,17 @@ class Formula:
         """
         return _in_q(self.tree)
 
+    def with_numbers(self, numbers: Mapping[str, Decimal]) -> Formula:
+        """In the place of these names."""
+        said = "".join(f", {name} = {number}" for name, number in numbers.items() if name in self.names)
+        return Formula(self.text + said, _with_numbers(self.tree, numbers))
+
+
+def _with_numbers(tree: Tree, numbers: Mapping[str, Decimal]) -> Tree:
+    if tree[0] in ("name", "number"):
+        return ("number", numbers[tree[1]]) if tree[1] in numbers else tree
+    return (tree[0], *(_with_numbers(operand, numbers) for operand in tree[1:]))
+
 
 @lru_cache(maxsize=4096)
 def names_in(tree: Tree) -> frozenset[str]:

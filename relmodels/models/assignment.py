@@ -11,6 +11,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from relmodels.models.components import constraints
 from relmodels.problem.assign import Stock, stock_of
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.placement import arrangement_design, components_in
@@ -31,11 +32,11 @@ def add_assignment(model: Any, system: System) -> None:
         for component, label in enumerate(labels):
             if not stock.admits(position, component):
                 model.placed[position, label].setub(0)
-    model.filled = pyo.Constraint(
-        model.positions, rule=lambda m, position: sum(m.placed[position, label] for label in labels) == 1
+    model.filled = constraints(
+        {position: sum(model.placed[position, label] for label in labels) == 1 for position in stock.positions}
     )
-    model.used_once = pyo.Constraint(
-        model.components, rule=lambda m, label: sum(m.placed[position, label] for position in stock.positions) <= 1
+    model.used_once = constraints(
+        {label: sum(model.placed[position, label] for position in stock.positions) <= 1 for label in labels}
     )
 
 

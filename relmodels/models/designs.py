@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +18,9 @@ _NEAR_BOUND = 1e-7
 _NEARLY_PERFECT = 1e-7
 
 
-def load_design(model: Any, layout: Layout, design: Design) -> None:
+def load_design(layout: Layout, design: Design) -> None:
     """As nearly as the model allows. Fixed variables and the user's own keep their values."""
-    system = layout.system
+    system, model = layout.system, layout.own
     for name, (least, _) in system.variables.items():
         place(model.variable[name], float(design.variables.get(name, least)))
     picks = []
@@ -48,19 +47,19 @@ def load_design(model: Any, layout: Layout, design: Design) -> None:
         set_arrangement(model, system, design)
         for variable, value in kept:
             variable.set_value(value, skip_validation=True)
-    update_definitions(model, layout)
+    update_definitions(layout)
 
 
-def update_definitions(model: Any, layout: Layout) -> None:
+def update_definitions(layout: Layout) -> None:
     for name, log_q in layout.laws.items():
-        place(model.log_q[name], value_of(log_q))
+        place(layout.own.log_q[name], value_of(log_q))
     for definition in layout.definitions:
         definition.update()
 
 
-def read_design(model: Any, layout: Layout, snap: bool = False) -> Design:
+def read_design(layout: Layout, snap: bool = False) -> Design:
     """`snap` moves what is very near an end of its range onto that end."""
-    system = layout.system
+    system, model = layout.system, layout.own
     picks, q = np.zeros((len(system.units), 1), dtype=int), np.full((len(system.units), 1), 0.5)
     for index, (unit, options) in enumerate(zip(system.units, layout.options, strict=True)):
         if len(options) > 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -50,6 +51,10 @@ class Measure:
             return math.log(max(unreliability, LEAST_Q)) if unreliability < 0.5 else math.log1p(-reliability)
         return self.scale * hazard(reliability, unreliability)
 
+    def fall_in_reliability(self, level: float) -> float:
+        """For each unit that the level rises."""
+        return self.unreliability(level) if self.scale is None else math.exp(-level / self.scale) / self.scale
+
     def unreliability(self, level: float) -> float:
         return math.exp(min(level, 0.0)) if self.scale is None else -math.expm1(-max(level, 0.0) / self.scale)
 
@@ -65,7 +70,10 @@ class Layout:
     definitions: list[Definition] = field(default_factory=list)  # operands first
     laws: dict[str, Any] = field(default_factory=dict)  # the log q that design variables give
     measure: Measure | None = None  # of the block that is maximised
-    limit_scales: dict[str, float] = field(default_factory=dict)
+    target_measures: dict[str, Measure] = field(default_factory=dict)
+    limit_rows: dict[str, Any] = field(default_factory=dict)  # the constraint of each of the system's limits
+    in_logarithms: list[tuple[Any, Any]] = field(default_factory=list)  # a block's expression, and its form for solvers
+    own: SimpleNamespace = field(default_factory=SimpleNamespace)  # the components that were built, by name
     doubts: list[str] = field(default_factory=list)  # why a global solver's bound would not hold for the problem
     as_built: Any = None  # for a model that a user may change
 

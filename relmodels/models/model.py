@@ -5,27 +5,27 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
 
-from relmodels.base.numbers import complement
 from relmodels.evaluation.picks import first_guess
 from relmodels.models.blocks import BlockTerms, add_combinations
 from relmodels.models.changes import AsBuilt
+from relmodels.models.components import Model, constraints, expressions, finish, index_set
 from relmodels.models.design_variables import law_relation
 from relmodels.models.designs import load_design
 from relmodels.models.events import Events
-from relmodels.models.formulas import is_number
-from relmodels.models.layout import MOST_HAZARD, RESOLUTION, Layout
+from relmodels.models.for_users import expression_blocks, expression_units, keep_linear, parameter_options
+from relmodels.models.layout import Layout
 from relmodels.models.modules import plan_combinations
+from relmodels.models.requirements import constraint_limits, constraint_targets
 from relmodels.models.units import UnitTerms, log_q_range, weighted
 from relmodels.problem.design import Design
 from relmodels.problem.listing import usable_options
 from relmodels.problem.system import System
-from relmodels.units.laws.law import DEFAULT_LAW, LAWS
+from relmodels.units.laws.law import LAWS
 
 # Past this many mixes of its parts, a unit that needs one working copy counts its parts instead.
 _MOST_LISTED_MIXES = 2000
@@ -38,7 +38,7 @@ def build(system: System, reference: Design | None = None, for_user: bool = Fals
     if it `prunes`, the combinations of options that are dominated in doubles.
     """
     system.check_searchable()
-    model = pyo.ConcreteModel(name="relmodels")
+    model = Model(name="relmodels")
     model._layout = layout = _layout(system, for_user)
     constrained = list(dict.fromkeys(filter(None, [system.maximize, *system.targets])))
     events = Events(system, system.blocks if for_user else constrained)
@@ -53,33 +53,39 @@ def build(system: System, reference: Design | None = None, for_user: bool = Fals
     add_combinations(model, layout, units)
     constraint_options(model, layout, units)
     constraint_laws(model, layout)
+    layout.own = SimpleNamespace(**model.component_map())
     _start_at(model, layout, reference)
 
     blocks = BlockTerms(model, layout, events, units, is_linear=plan is not None)
-    expression_uses(model, layout, units, for_user)
-    constraint_limits(model, layout)
+    constraint_limits(model, layout, expression_uses(model, layout, units, for_user))
     constraint_targets(model, layout, blocks)
     objective(model, layout, blocks)
     if for_user:
-        expression_reliabilities(model, layout, units, blocks)
-        layout.as_built = AsBuilt(model)
+        needed = len(layout.definitions)
+        parameter_options(model, layout)
+        expression_units(model, layout, units)
+        expression_blocks(model, layout, blocks)
+        if plan is not None:
+            keep_linear(model, layout, events, units, needed)
+    layout.own = finish(model)
+    layout.as_built = AsBuilt(model) if for_user else None
     return model
 
 
 def variable_design(model: Any, layout: Layout) -> None:
     ranges = {name: (float(least), float(most)) for name, (least, most) in layout.system.variables.items()}
-    model.variable = pyo.Var(_set(ranges), bounds=ranges)
+    model.variable = pyo.Var(index_set(ranges), bounds=ranges)
 
 
 def variable_options(model: Any, layout: Layout) -> None:
     system = layout.system
-    model.units = _set(unit.name for unit in system.units)
+    model.units = index_set(unit.name for unit in system.units)
     indices = [(each.unit.name, option) for each in layout.options if len(each) > 1 for option in range(len(each))]
-    model.option = pyo.Var(_set(indices, 2), domain=pyo.Binary, initialize=0)
+    model.option = pyo.Var(index_set(indices, 2), domain=pyo.Binary, initialize=0)
     copies = {unit.name: (unit.min_copies, unit.max_copies) for unit in system.units}
     model.copies = pyo.Var(model.units, domain=pyo.Integers, bounds=copies)
     parts = {(unit.name, part.name): (0, unit.max_copies) for unit in system.units for part in unit.parts}
-    model.parts = pyo.Var(_set(parts, 2), domain=pyo.Integers, bounds=parts)
+    model.parts = pyo.Var(index_set(parts, 2), domain=pyo.Integers, bounds=parts)
     if system.assign:
         from relmodels.models.assignment import add_assignment
 
@@ -89,7 +95,7 @@ def variable_options(model: Any, layout: Layout) -> None:
 def variable_reliability(model: Any, layout: Layout) -> None:
     units = [unit for unit in layout.system.units if unit.r_formula or unit.is_continuous]
     ranges = {unit.name: log_q_range(unit) for unit in units if not layout.is_position(unit.name)}
-    model.log_q = pyo.Var(_set(ranges), bounds=ranges)
+    model.log_q = pyo.Var(index_set(ranges), bounds=ranges)
     for unit in units:
         for law in (LAWS[number] for number in unit.laws):
             if unit.r_min < law.least_reliability:
@@ -111,8 +117,8 @@ def constraint_options(model: Any, layout: Layout, units: list[UnitTerms]) -> No
         else:
             for part, count, column in zip(terms.unit.parts, counts, options.counts.T, strict=True):
                 parts[name, part.name] = count == weighted(column, terms.chosen)
-    model.one_option, model.copies_of_option = _constraints(one), _constraints(copies)
-    model.parts_of_option = _constraints(parts, 2)
+    model.one_option, model.copies_of_option = constraints(one), constraints(copies)
+    model.parts_of_option = constraints(parts, 2)
 
 
 def constraint_laws(model: Any, layout: Layout) -> None:
@@ -121,41 +127,20 @@ def constraint_laws(model: Any, layout: Layout) -> None:
     for unit in layout.system.units:
         if unit.r_formula:
             layout.laws[unit.name], laws[unit.name] = law_relation(unit, model.variable, model.log_q[unit.name])
-    model.law = _constraints(laws)
+    model.law = constraints(laws)
 
 
-def expression_uses(model: Any, layout: Layout, units: list[UnitTerms], for_user: bool) -> None:
+def expression_uses(model: Any, layout: Layout, units: list[UnitTerms], for_user: bool) -> dict[str, Any]:
+    """Returns them all, with the sums of the problem's rules."""
     system = layout.system
     resources = [name for name in system.resources if for_user or name in system.limits or name == system.minimize]
     by_resource = {name: [terms.use(name) for terms in units] for name in resources}
-    model.use = _expressions({name: pyo.quicksum(uses) for name, uses in by_resource.items()})
+    totals = {name: pyo.quicksum(uses) for name, uses in by_resource.items()}
+    model.use = expressions({name: total for name, total in totals.items() if name not in system.rules})
     if for_user:
-        pairs = ((name, zip(system.units, uses, strict=True)) for name, uses in by_resource.items())
-        model.unit_use = _expressions({(unit.name, name): use for name, uses in pairs for unit, use in uses}, 2)
-
-
-def constraint_limits(model: Any, layout: Layout) -> None:
-    """A limit far from 1 is scaled by a power of ten, since solvers' tolerances are absolute."""
-    limits = {}
-    for resource, limit in layout.system.limits.items():
-        shift = 0 if not limit or 0 <= limit.adjusted() < 4 else -limit.adjusted()
-        layout.limit_scales[resource] = 10.0**shift
-        limits[resource] = (None, 10.0**shift * model.use[resource], float(limit.scaleb(shift)))
-    model.limit = _constraints(limits)
-
-
-def constraint_targets(model: Any, layout: Layout, blocks: BlockTerms) -> None:
-    targets = {}
-    for block, target in layout.system.targets.items():
-        allowed, needed = float(complement(target.least)), float(complement(target.most))
-        if target.least > 0 or target.most < 1:
-            measure = blocks.measure(block, min(allowed, needed or 1.0))
-            lower = measure.level(float(target.most), needed) if target.most < 1 else None
-            upper = measure.level(float(target.least), allowed + RESOLUTION) if target.least > 0 else None
-            if measure.scale and 0 < target.least < math.exp(-MOST_HAZARD):
-                upper = measure.scale * -float(target.least.ln())  # capped hazards may add up to more than the cap
-            targets[block] = (lower, _as_expression(measure.expression), upper)
-    model.target = _constraints(targets)
+        pairs = ((name, zip(system.units, by_resource[name], strict=True)) for name in model.use)
+        model.unit_use = expressions({(unit.name, name): use for name, uses in pairs for unit, use in uses}, 2)
+    return totals
 
 
 def objective(model: Any, layout: Layout, blocks: BlockTerms) -> None:
@@ -167,23 +152,6 @@ def objective(model: Any, layout: Layout, blocks: BlockTerms) -> None:
         model.objective = pyo.Objective(expr=measure.expression)
 
 
-def expression_reliabilities(model: Any, layout: Layout, units: list[UnitTerms], blocks: BlockTerms) -> None:
-    """For the user's own constraints and objectives."""
-    system = layout.system
-    of_one_copy = {terms.unit.name: terms.reliability() for terms in units if not terms.unit.mixing}
-    model.reliability = _expressions(of_one_copy)
-    for number, law in enumerate(LAWS):
-        if number != DEFAULT_LAW:
-            pairs = zip(layout.options, units, strict=True)
-            is_chosen = {each.unit.name: weighted(each.law == number, terms.chosen) for each, terms in pairs}
-            model.add_component(law.name, _expressions(is_chosen))
-    log_q = {block: blocks.log_unreliability(block) for block in system.blocks}
-    model.log_unreliability = _expressions(log_q)
-    model.log_reliability = _expressions({block: blocks.log_reliability(block) for block in system.blocks})
-    model.block_unreliability = _expressions({block: pyo.exp(each) for block, each in log_q.items()})
-    model.block_reliability = _expressions({block: 1 - pyo.exp(each) for block, each in log_q.items()})
-
-
 def _layout(system: System, for_user: bool) -> Layout:
     relies_on_limits = any(unit.max_copies < unit.stated_max_copies for unit in system.units)
     if not for_user:
@@ -193,7 +161,7 @@ def _layout(system: System, for_user: bool) -> Layout:
         for index, unit in enumerate(system.units)
         if unit.mixing and math.comb(unit.max_copies + len(unit.parts), len(unit.parts)) > _MOST_LISTED_MIXES
     }
-    counted = {index for index, unit in crowded.items() if unit.required == 1}
+    counted = {index for index, unit in crowded.items() if unit.required == 1 and not unit.option_uses}
     listed = copy.copy(system)
     listed.units = list(system.units)
     for index in counted:
@@ -206,24 +174,7 @@ def _layout(system: System, for_user: bool) -> Layout:
 def _start_at(model: Any, layout: Layout, reference: Design | None) -> None:
     system = layout.system
     reference = reference or first_guess(system, usable_options(system) if layout.counted else layout.options)
-    load_design(model, layout, reference)
+    load_design(layout, reference)
     if system.assign and not all(sum(model.placed[place, :].value) for place in model.positions):
         for placed in model.placed.values():
             placed.set_value(1 / len(model.components), skip_validation=True)
-
-
-def _as_expression(expression: Any) -> Any:
-    """Pyomo rejects a constraint on a bare number, though a target may well be on a block with nothing to decide."""
-    return LinearExpression([expression]) if is_number(expression) else expression
-
-
-def _set(members: Iterable[Any], dimension: int = 1) -> Any:
-    return pyo.Set(initialize=list(members), dimen=dimension)
-
-
-def _constraints(relations: Mapping[Any, Any], dimension: int = 1) -> Any:
-    return pyo.Constraint(_set(relations, dimension), rule=relations)
-
-
-def _expressions(expressions: Mapping[Any, Any], dimension: int = 1) -> Any:
-    return pyo.Expression(_set(expressions, dimension), initialize=expressions)

@@ -56,6 +56,13 @@ class UnitTerms:
             return weighted(self._options.copy_probabilities[0], self.chosen)
         return 1 - pyo.exp(self._log_q)
 
+    def chances(self) -> tuple[Any, Any]:
+        """That a unit which `has_linear_hazard` works, and that it fails."""
+        if self._is_position:
+            return self._at_position(float), self._at_position(lambda r: float(complement(r)))
+        works, fails = self._options.probabilities()
+        return weighted(works, self.chosen), weighted(fails, self.chosen)
+
     def hazard(self) -> Any:
         if self._is_position:
             return self._at_position(lambda r: hazard(float(r), float(complement(r))))
@@ -114,7 +121,7 @@ class UnitTerms:
 
     def use(self, resource: str) -> Any:
         """Its `same_as` items included."""
-        unit = self.unit
+        unit, use = self.unit, 0
         if resource in unit.uses:
             formula = unit.uses[resource]
             self._doubt_ends(resource)
@@ -126,12 +133,11 @@ class UnitTerms:
                     columns |= {"r": r, "q": q, "log(r)": accurate_log(r, q)}
             elif formula.reads_reliability:
                 variables |= reliability_values(self._log_q)
-            return len(unit.items) * _ByOption(unit.constants, variables, columns, self.chosen).fold(formula.in_q)
-        if not unit.parts or resource not in unit.parts[0].uses:
-            return 0
+            use = len(unit.items) * _ByOption(unit.constants, variables, columns, self.chosen).fold(formula.in_q)
         if self._is_counted:
-            return weighted([len(unit.items) * float(part.uses[resource]) for part in unit.parts], self._parts())
-        return weighted(self._options.use(resource), self.chosen)
+            amounts = [len(unit.items) * float(part.uses.get(resource, 0)) for part in unit.parts]
+            return use + weighted(amounts, self._parts())
+        return use + weighted(len(unit.items) * self._options.listed_use(resource), self.chosen)
 
     def _doubt_ends(self, resource: str) -> None:
         """The model stops just short of r = 1, and SCIP of log(r) at r = 0. That matters if the use is lower there."""

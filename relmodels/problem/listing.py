@@ -30,8 +30,10 @@ def list_options(system: System, drop_dominated: bool = True) -> list[Options]:
     for index, unit in enumerate(system.units):
         if unit.mixing:
             room = dict.fromkeys(filter(None, [system.minimize]), np.inf)
-            room |= {resource: by_unit[unit.name] / len(unit.items) for resource, by_unit in most.items()}
-            counts = list_mixes(unit, room, drop_dominated and index not in capped)
+            for resource, by_unit in most.items():
+                # What comes on top of the parts may be negative.
+                room[resource] = by_unit[unit.name] / len(unit.items) if unit.only_parts_use(resource) else np.inf
+            counts = list_mixes(unit, room, drop_dominated and index not in capped and not unit.option_uses)
             options.append(Options.of_mixes(unit, counts))
         else:
             options.append(option_grid(unit))

@@ -14,6 +14,7 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError, Places
 from relmodels.base.numbers import number, probability
 from relmodels.problem.assign import Assign, checked_assign
+from relmodels.problem.rule_keys import checked_rule
 from relmodels.structure.blocks import Expression, Gate
 from relmodels.units.lifetimes import checked_factor, checked_term, positive
 from relmodels.units.unit import Unit, checked_unit
@@ -50,6 +51,7 @@ class Problem:
     ahp: Mapping[str, Any] = field(default_factory=dict)
     apportion: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     limits: Mapping[str, float] = field(default_factory=dict)
+    rules: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     variables: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     hierarchy: Mapping[str, Sequence[str]] = field(default_factory=dict)
     defaults: Unit = field(default_factory=Unit)
@@ -137,6 +139,7 @@ PROBLEM_KEYS: dict[str, Callable[[Any, str], Any]] = {
     "ahp": _checked_in("problem.ahp", "checked_ahp"),
     "apportion": _checked_in("problem.apportion_data", "checked_subsystems"),
     "limits": _table_of(number),
+    "rules": _table_of(checked_rule),
     "variables": _table_of(lambda value, place: checks.span(value, place, number)),
     "hierarchy": _table_of(_members),
     "defaults": checked_unit,

@@ -155,16 +155,17 @@ def _least_use(unit: ResolvedUnit, resource: str, counts: range, problem: Proble
     """For each count, a lower bound on the unit's use with that many copies or more."""
     fewest = np.array(counts, dtype=float)
     n = Interval(fewest, np.full(len(fewest), float(unit.stated_max_copies)), fewest)
+    terms = []
     if unit.parts and resource in unit.parts[0].uses:
-        use = n * stated([min(part.uses[resource] for part in unit.parts)])
-    elif resource in unit.uses:
+        terms.append(n * stated([min(part.uses[resource] for part in unit.parts)]))
+    if resource in unit.option_uses:
+        terms.append(stated([min(Decimal(0), *unit.option_uses[resource].values())]))
+    if resource in unit.uses:
         # The formula may have a pole between two whole numbers of copies, so no witness is offered.
         n.witness = np.nan
         values = constant_intervals(unit.uses[resource], [unit])
         values |= {name: outward(low, high, np.nan) for name, (low, high) in problem.variables.items()}
         q_min, q_max = np.array([unit.constants["1-r_max"], unit.constants["1-r_min"]])
         values |= reliability_intervals(outward(q_min, q_max, witness_of(unit)))
-        use = fold(unit.uses[resource].in_q, {**values, "n": n}, INTERVALS)
-    else:
-        return np.zeros(len(fewest))
-    return use.low * len(unit.items) + np.zeros(len(fewest))
+        terms.append(fold(unit.uses[resource].in_q, {**values, "n": n}, INTERVALS))
+    return np.zeros(len(fewest)) + (sum(terms[1:], terms[0]).low * len(unit.items) if terms else 0)

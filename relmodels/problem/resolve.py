@@ -163,6 +163,9 @@ def _set_catalogue(
     place = f"units.{resolved.name}"
     parts: tuple[Part, ...] = keys["choices"]
     per_copy: list[dict[str, Decimal]] = [{} for _ in parts]
+    counted = [*problem.limits, *filter(None, [problem.minimize])]
+    for rule in problem.rules.values():
+        counted += [*rule.get("use", ()), *rule.get("unit_use", {}).get(resolved.name, ())]
     for resource in dict.fromkeys(resource for part in parts for resource in part.uses):
         fallback = uses.pop(resource, None)
         if isinstance(unit.uses.get(resource), str):
@@ -171,10 +174,10 @@ def _set_catalogue(
             )
         for part, amounts in zip(parts, per_copy, strict=True):
             amount = part.uses.get(resource, None if isinstance(fallback, str) else fallback)
-            if amount is None and (resource in problem.limits or resource == problem.minimize):
+            if amount is None and resource in counted:
                 raise _lacks(part, resource, place)
             amounts[resource] = exact(amount or 0)
-    for resource in filter(None, [*problem.limits, problem.minimize]):
+    for resource in counted:
         if resource not in uses and resource not in per_copy[0] and _is_used(resource, problem):
             raise _lacks(parts[0], resource, place)
     resolved.parts = tuple(

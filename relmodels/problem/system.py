@@ -19,6 +19,7 @@ from relmodels.structure.blocks import Expression
 from relmodels.units.resolved import ResolvedUnit
 
 if TYPE_CHECKING:
+    from relmodels.problem.rules import RuleRow
     from relmodels.structure.diagram.sweep import Diagram
 
 
@@ -48,14 +49,20 @@ class System:
             self.blocks = self._blocks(drawings)
             bound_copies(self.units, self.limits, self.minimize, problem)
             check_domains(self.units, problem)
+            self.rules: dict[str, RuleRow] = {}  # by the resource that stands for it
+            if problem.rules:
+                from relmodels.problem.rules import apply_rules
+
+                self.rules = apply_rules(self.units, self.resources, problem)
+                self.limits |= {resource: row.limit for resource, row in self.rules.items()}
+                self.resources += self.rules
             if problem.ahp:
                 from relmodels.problem.ahp import warn_of_inconsistency
 
                 warn_of_inconsistency(problem.ahp, problem.source)
 
     def _resources(self) -> list[str]:
-        tables = ([*unit.uses, *(unit.parts[0].uses if unit.parts else ())] for unit in self.units)
-        used = dict.fromkeys(resource for table in tables for resource in table)
+        used = dict.fromkeys(resource for unit in self.units for resource in unit.resources)
         for resource in self.limits:
             if resource not in used:
                 raise unknown("resource (no unit uses it)", resource, used, "limits")

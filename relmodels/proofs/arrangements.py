@@ -12,8 +12,8 @@ from relmodels.base.errors import InputError, brief
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import rational
 from relmodels.problem.assign import stock_of
-from relmodels.problem.decisions import decision_of
 from relmodels.problem.system import System
+from relmodels.problem.unit_decisions import decision_of
 from relmodels.proofs.failure import ProofFailure, expect
 from relmodels.proofs.structure import FAILED, WORKING, Structure
 from relmodels.units.probabilities import unit_probabilities

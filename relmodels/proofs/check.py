@@ -14,10 +14,11 @@ from relmodels.base.numbers import show
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import FINEST_BITS, TIE, Precise, is_narrow, rational, sign_of, to_float
-from relmodels.problem.decisions import decisions_of, design_of, range_faults
+from relmodels.problem.decisions import decisions_of, design_of
 from relmodels.problem.design import submission_of
 from relmodels.problem.placement import misplacements
 from relmodels.problem.system import System
+from relmodels.problem.unit_decisions import range_faults
 from relmodels.proofs.allocation import check_allocation
 from relmodels.proofs.assignment import check_assignment
 from relmodels.proofs.failure import ProofFailure, WeakBound, expect, real

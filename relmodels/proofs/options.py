@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -86,10 +87,12 @@ def _room(system: System, limits: dict[str, fmpq]) -> dict[str, list[arb]]:
 
 def _least_use(unit: ResolvedUnit, resource: str, fewest: int) -> arb:
     """With that many copies or more."""
-    if resource in unit.uses:
-        return below(Use(unit, resource, fewest).least_up_to(unit.stated_max_copies) * len(unit.items))
     cheapest = rational(min((part.uses.get(resource, 0) for part in unit.parts), default=0))
-    return below(cheapest * (fewest if cheapest >= 0 else arb(unit.stated_max_copies)) * arb(len(unit.items)))
+    least = cheapest * (arb(fewest) if cheapest >= 0 else arb(unit.stated_max_copies))
+    least += rational(min([Decimal(0), *unit.option_uses.get(resource, {}).values()]))
+    if resource in unit.uses:
+        least += Use(unit, resource, fewest).least_up_to(unit.stated_max_copies)
+    return below(least * len(unit.items))
 
 
 def _only_helps(system: System, structure: Structure, unit: ResolvedUnit) -> bool:
@@ -110,7 +113,15 @@ def _check_mixes(
     relevant = {*system.limits, system.minimize}
     resources = [name for name in unit.parts[0].uses if name in relevant]
     amounts = [[len(unit.items) * rational(part.uses[name]) for name in resources] for part in unit.parts]
-    most = [room.get(name, INF) if all(part[k] >= 0 for part in amounts) else INF for k, name in enumerate(resources)]
+    most = [
+        room.get(name, INF) if unit.only_parts_use(name) and all(part[k] >= 0 for part in amounts) else INF
+        for k, name in enumerate(resources)
+    ]
+    # Where a mix may have a use of its own, none stands for another: each part's count is held from both sides.
+    for kind, sign in itertools.product(range(len(amounts)), (1, -1)) if unit.option_uses else ():
+        most.append(INF)
+        for part, own in enumerate(amounts):
+            own.append(fmpq(sign * (part == kind)))
     reliabilities = [rational(part.reliability) for part in unit.parts]
 
     def grown(mix: tuple[Any, Any], part: int) -> tuple[Any, Any]:
@@ -124,7 +135,7 @@ def _check_mixes(
         pinned = [size] * bool(relevant & unit.uses.keys()) + ([] if only_helps else list(risks))
         return (*risks, *uses, *pinned, *(-value for value in pinned))
 
-    empty = ((fmpq(0),) * len(resources), (fmpq(1),) * unit.required)
+    empty = ((fmpq(0),) * len(most), (fmpq(1),) * unit.required)
     offered = []
     for counts in listed:
         mix = empty

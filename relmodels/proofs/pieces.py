@@ -112,15 +112,16 @@ class Piece:
 
     def _use(self, resource: str, is_sloped: int) -> Line:
         unit, items = self.unit, len(self.unit.items)
+        listed = rational(unit.listed_use(resource, self.option)) if unit.parts or unit.option_uses else 0
         if resource not in unit.uses:
-            parts = zip(unit.parts, self.option.counts, strict=True)
-            amount = below(items * sum(count * rational(part.uses.get(resource, 0)) for part, count in parts))
-            return amount, amount, amount
+            return (below(items * listed),) * 3
         if (use := self.uses.get(key := (resource, self.option.copies))) is None:
             use = self.uses[key] = Use(unit, *key)
         if self.q[0] == self.q[1] or not unit.uses[resource].reads_reliability:
-            return (below(items * use.at(self.q[0])),) * 3
+            return (below(items * (use.at(self.q[0]) + listed)),) * 3
         first, last, floor, bend = (items * bound for bound in use.between(*self.q))
+        if listed:
+            first, last, floor = (bound + items * listed for bound in (first, last, floor))
         return _line(first, last, bend * self._width**2 / 8, floor, is_sloped)
 
 

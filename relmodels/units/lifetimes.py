@@ -155,3 +155,15 @@ def in_terms_of_life(hazard: float, mission_time: float, shape: float | None = N
         exponent = math.log(mission_time) - math.log(hazard) / shape if hazard > 0 else math.inf
         terms |= {"weibull_shape": shape, "weibull_scale": math.exp(exponent) if exponent < 700 else math.inf}
     return terms
+
+
+def reliability_slope(term: str, value: Any, reliability: Decimal, mission_time: float) -> float:
+    """The rise in the reliability for each unit of the term, or of a Weibull law's scale, that stands for it."""
+    if term in ("reliability", "unreliability"):
+        return 1.0 if term == "reliability" else -1.0
+    hazard, shape = hazard_of(float(reliability), float(complement(reliability))), 1.0
+    if term == "weibull":
+        term, shape = "weibull_scale", value["shape"]
+    # The hazard is a power of the term.
+    power = 1.0 if term in ("failure_rate", "fit") else -shape
+    return -float(reliability) * power * hazard / (in_terms_of_life(hazard, mission_time, shape)[term] or math.nan)

@@ -61,15 +61,24 @@ class Options:
     def use(self, resource: str) -> Array:
         """What a discrete unit uses, its `same_as` items included."""
         unit = self.unit
-        use = np.zeros(len(self))
+        use = self.listed_use(resource)
         if resource in unit.uses:
             with np.errstate(all="ignore"):
                 r, q = self.copy_probabilities
                 values = {"r": r, "q": q, "log(r)": accurate_log(r, q), "n": self.copies.astype(float)}
                 use += on_arrays(unit.uses[resource], unit.constants | values)
-        elif unit.parts and resource in unit.parts[0].uses:
-            use += self.counts @ np.array([float(part.uses[resource]) for part in unit.parts])
         return use * len(unit.items)
+
+    def listed_use(self, resource: str) -> Array:
+        """What one item's parts and its option use. Its formula comes on top."""
+        amounts = np.array([float(part.uses.get(resource, 0)) for part in self.unit.parts])
+        return self.counts @ amounts + self.option_use(resource)
+
+    def option_use(self, resource: str) -> Array:
+        """What one item uses for taking each option, beside its formula and its parts."""
+        if not (table := self.unit.option_uses.get(resource)):
+            return np.zeros(len(self))
+        return np.array([float(table.get(self.unit.option_key(self.decision(index)), 0)) for index in range(len(self))])
 
 
 def _reliabilities(unit: ResolvedUnit) -> list[Decimal]:

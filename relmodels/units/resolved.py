@@ -10,10 +10,13 @@ from typing import Any
 
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError
-from relmodels.base.numbers import complement
+from relmodels.base.numbers import WIDE, complement
 from relmodels.formulas.tree import Formula
 from relmodels.units.laws.law import DEFAULT_LAW, LAWS, law_names
 from relmodels.units.lifetimes import reliability_range
+
+# Copies, law, counts of parts, and the reliability of a copy where those leave a choice of it.
+OptionKey = tuple[int, int, tuple[int, ...], Decimal | None]
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,43 @@ class ResolvedUnit:
     required: int = 1
     strategies: tuple[str, ...] = ("active",)
     switch: Decimal = Decimal(1)
-    uses: dict[str, Formula] = field(default_factory=dict)  # of one item with all its copies, beside its parts' uses
+    uses: dict[str, Formula] = field(default_factory=dict)  # of one item with all its copies, on top of its parts'
     parameters: dict[str, Decimal] = field(default_factory=dict)
     ageing: tuple[bool, ...] = field(default=(), repr=False)  # by part, or of the unit: the life is not exponential
     lifetime: tuple[str, Any, float] | None = field(default=None, repr=False)  # a range's term, value and mission
+    # By resource: what one item uses on top of its formula and its parts, if it takes that option.
+    option_uses: dict[str, dict[OptionKey, Decimal]] = field(default_factory=dict, repr=False)
 
     def draw_ends_in(self) -> bool:
         """Round the ends of a range of lifetimes inward. Returns whether it is such a range."""
         if self.lifetime:
-            self.r_min, self.r_max = reliability_range(*self.lifetime, "", rounding="inward")
-            self.levels = self.levels and (self.r_min, *self.levels[1:-1], self.r_max)
-            for derived in ("exact_constants", "constants"):
-                vars(self).pop(derived, None)
+            self.set_range(*reliability_range(*self.lifetime, "", rounding="inward"))
         return bool(self.lifetime)
+
+    def set_range(self, r_min: Decimal, r_max: Decimal) -> None:
+        self.r_min, self.r_max = r_min, r_max
+        self.levels = self.levels and (r_min, *self.levels[1:-1], r_max)
+        for derived in ("exact_constants", "constants"):
+            vars(self).pop(derived, None)
+
+    @property
+    def resources(self) -> list[str]:
+        return list(dict.fromkeys([*self.uses, *(self.parts[0].uses if self.parts else ()), *self.option_uses]))
+
+    def option_key(self, decision: Decision) -> OptionKey:
+        has_choice = self.levels or (self.parts and not self.mixing and not decision.copies)
+        return decision.copies, decision.law, decision.counts, decision.r if has_choice else None
+
+    def listed_use(self, resource: str, decision: Decision) -> Decimal:
+        """What one item's parts and its option use. Its formula comes on top."""
+        table = self.option_uses.get(resource)
+        use = table.get(self.option_key(decision), Decimal(0)) if table else Decimal(0)
+        for part, count in zip(self.parts, decision.counts, strict=True):
+            use = WIDE.fma(count, part.uses.get(resource, 0), use) if count else use
+        return use
+
+    def only_parts_use(self, resource: str) -> bool:
+        return resource not in self.uses and resource not in self.option_uses
 
     @cached_property
     def laws(self) -> list[int]:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from relmodels.base.numbers import Array
-from relmodels.problem.decisions import decision_of
+from relmodels.problem.unit_decisions import decision_of
 from relmodels.solvers.assignment.chain import Chain
 from relmodels.solvers.assignment.task import Task
 from relmodels.solvers.clock import Clock

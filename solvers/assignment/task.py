@@ -17,10 +17,10 @@ from relmodels.base.numbers import Array, complement
 from relmodels.evaluation.check import check
 from relmodels.formulas.precise import rational, to_float
 from relmodels.problem.assign import stock_of
-from relmodels.problem.decisions import decision_of
 from relmodels.problem.design import Design
 from relmodels.problem.placement import arrangement_design, components_in, match
 from relmodels.problem.system import System
+from relmodels.problem.unit_decisions import decision_of
 from relmodels.solvers.assignment.chain import Chain, chain_of
 from relmodels.solvers.method import Outcome
 from relmodels.units.probabilities import unit_probabilities

@@ -16,6 +16,7 @@ from relmodels.solvers.cascade.search import Found, Search
 from relmodels.solvers.cascade.supplied import load_solution
 from relmodels.solvers.cascade.workers import Workers
 from relmodels.solvers.exact import method as exact
+from relmodels.solvers.local.ipopt_bridge import missing_ipopt
 from relmodels.solvers.method import BuiltIn, Outcome, Settings
 from relmodels.solvers.parallel.executors import open_executor
 
@@ -27,7 +28,7 @@ _CERTIFY_SECONDS, _CERTIFY_UNITS = 5.0, 50
 def refusal(system: System, settings: Settings) -> str | None:
     if settings.model is not None:
         return "builds a model for each element, so it cannot take this one (relmodels.Cascade can be added to)"
-    return "does not take an assignment" if system.assign else None
+    return "does not take an assignment" if system.assign else missing_ipopt()
 
 
 def run(system: System, settings: Settings) -> Outcome:

@@ -68,7 +68,7 @@ class _Partition:
                 by_home[self.homes[Key("block", item)]].append(item)
             for home, items in by_home.items():
                 self.elements[home].holdings.append(Holding(options[index], tuple(items), variables))
-                used[home] |= {*unit.uses, *(unit.parts[0].uses if unit.parts else ())}
+                used[home] |= set(unit.resources)
                 for key in (*variables, *[Key("unit", unit.name)] * unit.is_continuous):
                     self.readers[key].append(home)
         for element in reversed(self.elements.values()):

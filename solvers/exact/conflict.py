@@ -17,16 +17,18 @@ Rule = tuple[str, str]  # ("limit", resource) or ("target", block)
 def explain(system: System, settings: Settings, search: Search) -> str:
     """Drop each rule in turn; those without which the rest is not shown infeasible are in the conflict."""
     clock = settings.clock.within(_SECONDS)
-    rules: list[Rule] = [("limit", name) for name in system.limits] + [("target", name) for name in system.targets]
+    # The last one that is left is measured, and a limit or a target says more than a rule does.
+    limits = sorted(system.limits, key=lambda name: name not in system.rules)
+    rules: list[Rule] = [("limit", name) for name in limits] + [("target", name) for name in system.targets]
     # Any design will do, so the widest gap stops at the first.
     any_design = Settings(clock=clock, gap=1e9)
     for rule in list(rules):
         others = [other for other in rules if other != rule]
         if others and not clock.expired and _outcome(system, others, any_design, search).infeasible:
             rules = others
-    names = [_describe(system, rule) for rule in rules]
-    verdict = f"No design meets {' and '.join(names)}{' together' if len(rules) > 1 else ''}."
-    if clock.expired or not rules:
+    names = list(dict.fromkeys(_describe(system, rule) for rule in rules))
+    verdict = f"No design meets {' and '.join(names)}{' together' if len(names) > 1 else ''}."
+    if clock.expired or not rules or rules[-1][1] in system.rules:
         return verdict
     return f"{verdict} {_shortfall(system, rules, Settings(clock=clock), search)}".strip()
 
@@ -44,6 +46,8 @@ def _outcome(system: System, rules: list[Rule], settings: Settings, search: Sear
 
 def _describe(system: System, rule: Rule) -> str:
     kind, name = rule
+    if kind == "limit" and name in system.rules:
+        return f"the rule {system.rules[name].rule}"
     if kind == "limit":
         return f"the limit of {plain(system.limits[name])} on {name}"
     target = system.targets[name]

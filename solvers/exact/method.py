@@ -119,7 +119,7 @@ def _working_gap(system: System, gap: float) -> float:
 
 def _remark(system: System, gap: float, tree: Search) -> str:
     if not tree.is_complete and tree.is_pinned:
-        return "A target whose two ends are equal can seldom be met exactly; widen it."
+        return "A target or a rule whose two ends are equal can seldom be met exactly; widen it."
     if not tree.is_complete:
         return "The search cannot be narrowed further in double precision and bounded memory."
     if 0 < abs(tree.incumbent.loss) < TINY:

@@ -35,6 +35,16 @@ _MOST_PIECES_SPLIT_BLINDLY = 5_000
 _MOST_ABANDONED = 200
 
 
+def _is_pinned(system: System) -> bool:
+    """Whether something that the ranges decide must have exactly one value."""
+    rules = (system.problem.rules[row.rule] for row in system.rules.values())
+    equations = (rule for rule in rules if rule.get("at_least") == rule.get("at_most"))
+    return not system.is_discrete and (
+        any(0 < target.least == target.most < 1 for target in system.targets.values())
+        or any(rule.keys() & {"use", "unit_use", "reliability"} for rule in equations)
+    )
+
+
 class Search:
     def __init__(
         self, system: System, options: list[Options], settings: Settings, gap: float, record: Record, merge: bool = True
@@ -45,7 +55,7 @@ class Search:
         self.incumbent = Incumbent(system, self.relaxation, self.pieces, problem.merges, gap)
         with np.errstate(all="ignore"):
             self.nodes = Nodes(problem, self.incumbent, record, settings.clock)
-        self.is_pinned = not system.is_discrete and any(0 < t.least == t.most < 1 for t in system.targets.values())
+        self.is_pinned = _is_pinned(system)
         self._open = problem.root
         self._set_aside: list[Boxes] = []
         self._regions: list[Boxes] = []

@@ -29,7 +29,7 @@ def symmetric_units(pieces: Pieces, joined: set[int]) -> list[list[int]]:
         if is_open and index not in joined and not (readers[index] and len(one.unit.items) > 1):
             unnamed = dataclasses.replace(one.unit, name="", items=[""] * len(one.unit.items))
             roles = [row.alone[:, index].tolist() for row in pieces.rows if row.alone is not None]
-            alike[repr((unnamed, roles, readers[index])), one.counts.tobytes()].append(index)
+            alike[repr((unnamed, one.unit.option_uses, roles, readers[index])), one.counts.tobytes()].append(index)
     swaps = _Swaps(len(pieces.options))
     classes = (swaps.classes(units, [modules[index] for index in readers[units[0]]]) for units in alike.values())
     return [units for own in classes for units in own if len(units) > 1]

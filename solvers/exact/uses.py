@@ -61,12 +61,14 @@ class Uses:
         self._witness = np.array([witness_of(unit) for unit in units])
         self._groups = list(_groups(units, resources))
         self._rounded_down = cache(self._rounded_down_afresh)
-        self._steady = np.zeros((len(resources), len(self._unit)))  # of the options whose use does not vary
+        self._listed = np.zeros((len(resources), len(self._unit)))  # what comes on top of any formula
         for one, start, stop in zip(options, self._first, self._first[1:], strict=False):
-            for column, resource in enumerate(resources if one.unit.parts else ()):
+            for column, resource in enumerate(resources if one.unit.parts or one.unit.option_uses else ()):
                 amounts = np.array([float(part.uses.get(resource, 0)) for part in one.unit.parts])
-                rounding = max(1e-14, 3e-16 * len(amounts)) * np.abs(amounts)
-                self._steady[column, start:stop] = one.counts @ (amounts - rounding)
+                own, share = one.option_use(resource), max(1e-14, 3e-16 * len(amounts))
+                of_parts = one.counts @ (amounts - share * np.abs(amounts))
+                self._listed[column, start:stop] = of_parts + (own - share * np.abs(own))
+        self._steady = self._listed.copy()  # of the options whose use does not vary
         q = np.concatenate(
             [np.full(len(one), 0.5) if one.unit.mixing else one.copy_probabilities[1] for one in options]
         )
@@ -81,11 +83,16 @@ class Uses:
         in_range = RangeIntervals(values["q"], *group.plain_ends[:, group.place[self._unit[mine]]])
         use = fold(group.formula.in_q, values, in_range)
         low, high = np.broadcast_arrays(use.low, use.high, mine)[:2]
-        self._steady[group.column, mine] = low
+        self._steady[group.column, mine] = self._with_listed(low, group.column, mine)
         for option in mine[~(high - low <= BLUR * np.abs(high)) | np.isinf(high)].tolist():
             self._steady[group.column, option] = max(
                 self._steady[group.column, option], self._rounded_down(group.column, option, NO_END)
             )
+
+    def _with_listed(self, of_formula: Array, column: int, option: Array) -> Array:
+        if not (listed := self._listed[column, option]).any():
+            return of_formula
+        return np.where(listed == 0, of_formula, np.nextafter(of_formula + listed, -np.inf))
 
     def _constants(self, group: _Group, option: Array) -> dict[str, Interval]:
         place = group.place[self._unit[option]]
@@ -103,15 +110,16 @@ class Uses:
             span = outward(q[:, mine][[0, 1, 0]], q[:, mine][[0, 1, 1]], self._witness[unit[mine]])
             plain_ends = group.plain_ends[:, group.place[unit[mine]]]
             jet = enclose(group.formula, self._constants(group, option[mine]), span, *plain_ends)
-            ends = jet.value.low[:2]
-            is_blurred = jet.value.high[:2] - ends > BLUR * np.abs(jet.value.high[:2])
+            is_blurred = jet.value.high[:2] - jet.value.low[:2] > BLUR * np.abs(jet.value.high[:2])
+            lows = self._with_listed(jet.value.low, group.column, option[mine])
+            ends = lows[:2]
             for end, at in np.argwhere(is_blurred & (q[:, mine] == self._q_range[:, unit[mine]])).tolist():
                 ends[end, at] = max(ends[end, at], self._rounded_down(group.column, int(option[mine[at]]), end))
             # A root that is undefined at an end makes the derivatives unbounded there alone.
             rises, falls = jet.slope.low.min(axis=0) >= 0, jet.slope.high.max(axis=0) <= 0
             at_least_end = np.where(rises, ends[0], np.where(falls, ends[1], -np.inf))
             found.ends[group.column][:, mine] = ends
-            found.floor[group.column, mine] = np.maximum(jet.value.low[2], at_least_end)
+            found.floor[group.column, mine] = np.maximum(lows[2], at_least_end)
             found.drop[group.column, mine] = np.maximum(jet.bend.high.max(axis=0), 0.0) * width[mine] ** 2 / 8
             found.least_end[group.column, mine] = np.where(rises, 0, np.where(falls, 1, NO_END))
         return found
@@ -129,7 +137,7 @@ class Uses:
                     "r": 1 - q[mine],
                     "log(r)": np.log1p(-q[mine]),
                 }
-                uses[group.column, mine] = on_arrays(group.formula, values)
+                uses[group.column, mine] = on_arrays(group.formula, values) + self._listed[group.column, option[mine]]
         return uses
 
     def precisely(self, column: int, option: int, r: fmpq | None) -> Precise:
@@ -137,12 +145,12 @@ class Uses:
         index = int(self._unit[option])
         unit, resource = self._options[index].unit, self._resources[column]
         decision = self._options[index].decision(option - int(self._first[index]))
+        listed = rational(unit.listed_use(resource, decision))
         if resource not in unit.uses:
-            parts = zip(unit.parts, decision.counts, strict=True)
-            return sum((count * rational(part.uses.get(resource, 0)) for part, count in parts), fmpq(0))
+            return listed
         r = rational(decision.r or 0) if r is None else r
         values = {name: rational(value) for name, value in unit.exact_constants.items()}
-        return precisely(unit.uses[resource], values | {"r": r, "q": 1 - r, "n": fmpq(decision.copies)})
+        return listed + precisely(unit.uses[resource], values | {"r": r, "q": 1 - r, "n": fmpq(decision.copies)})
 
     def _rounded_down_afresh(self, column: int, option: int, end: int) -> float:
         """At an end of the range, or at the option's own reliability. Minus infinity where it is undefined."""

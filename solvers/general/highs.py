@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import highspy
@@ -103,7 +104,7 @@ def _ask(modelled: Modelled, question: Question) -> Answer:
     highs.cbMipInterrupt.subscribe(look)
     highs.cbMipImprovingSolution.subscribe(keep)
     highs.HandleUserInterrupt = True
-    if not run_watched(highs.run, highs.cancelSolve, lambda: line, settings):
+    if not run_watched(partial(_run_in_thread, highs), highs.cancelSolve, lambda: line, settings):
         return so_far
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     if status == statuses.kInfeasible:
@@ -116,6 +117,14 @@ def _ask(modelled: Modelled, question: Question) -> Answer:
     if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt):
         return Answer(points, trouble=f"HiGHS stopped: {highs.modelStatusToString(status).lower()}.")
     return Answer(points, unscaled(info.mip_dual_bound), status == statuses.kOptimal)
+
+
+def _run_in_thread(highs: highspy.Highs) -> None:
+    """As highspy does in its own threads: on Windows, one that ends while it holds HiGHS's workers can deadlock."""
+    try:
+        highs.run()
+    finally:
+        (getattr(highs, "resetThreadScheduler", None) or highs.resetGlobalScheduler)(False)
 
 
 def _problem(modelled: Modelled, question: Question, scale: float) -> Any:

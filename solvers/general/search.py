@@ -181,11 +181,11 @@ def _take(modelled: Modelled, answer: Answer) -> bool:
 def _is_excludable(modelled: Modelled) -> bool:
     """Whether the binaries alone decide a point, so that a rejected one can be cut off and nothing else with it."""
     has_more = modelled.layout.counted or (modelled.edited and modelled.edited.variables)
-    return modelled.system.is_discrete and not has_more and not modelled.model.log_q
+    return modelled.system.is_discrete and not has_more and not modelled.layout.own.log_q
 
 
 def _chosen_binaries(modelled: Modelled, x: Array) -> Array:
-    model = modelled.model
+    model = modelled.layout.own
     columns = modelled.program.columns(
         [*model.option.values(), *(model.placed.values() if modelled.system.assign else ())]
     )
@@ -199,9 +199,8 @@ def _with_attainable_limits(modelled: Modelled, box: Box) -> Box:
     for resource, limit in modelled.system.limits.items():
         if step := _common_step(modelled, resource):
             attainable = math.floor(Fraction(limit) / step) * step
-            upper[row_of[id(modelled.model.limit[resource])]] = (
-                float(attainable) * modelled.layout.limit_scales[resource]
-            )
+            row = id(modelled.layout.limit_rows[resource])
+            upper[row_of[row]] = float(attainable) * modelled.row_factors.get(row, 1.0)
     return dataclasses.replace(box, row_upper=upper)
 
 
@@ -210,6 +209,7 @@ def _common_step(modelled: Modelled, resource: str) -> Fraction | None:
     for options in modelled.layout.options:
         unit = options.unit
         amounts |= {rational(part.uses[resource]) for part in unit.parts if resource in part.uses}
+        amounts |= set(map(rational, unit.option_uses.get(resource, {}).values()))
         if resource in unit.uses:
             constants = {name: rational(value) for name, value in unit.exact_constants.items()}
             for copies, choice in set(zip(options.copies.tolist(), options.choice.tolist(), strict=True)):

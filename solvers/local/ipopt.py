@@ -14,6 +14,7 @@ import numpy as np
 from relmodels.base.numbers import Array, whole
 from relmodels.models.compiled.program import Box
 from relmodels.problem.system import System
+from relmodels.solvers.local.ipopt_bridge import missing_ipopt
 from relmodels.solvers.local.modelled import Modelled, size_refusal
 from relmodels.solvers.method import BuiltIn, Outcome, Settings
 
@@ -26,7 +27,7 @@ _STARTS = 5
 
 
 def refusal(system: System, settings: Settings) -> str | None:
-    return "does not take an assignment" if system.assign else size_refusal(system)
+    return "does not take an assignment" if system.assign else missing_ipopt() or size_refusal(system)
 
 
 def run(system: System, settings: Settings) -> Outcome:
@@ -50,7 +51,7 @@ def search_locally(modelled: Modelled, nodes: int, starts: int | None = None) ->
     if starts is None:
         is_wanted = settings.start is None or modelled.best is None
         starts = _STARTS if is_wanted and len(first) <= _FEW_VARIABLES else 1
-    model, box, random = modelled.model, modelled.box, np.random.default_rng(settings.seed)
+    model, box, random = modelled.layout.own, modelled.box, np.random.default_rng(settings.seed)
     columns = modelled.program.columns([*model.variable.values(), *model.log_q.values()])
     for _ in range(starts - 1 if len(columns) else 0):
         if settings.clock.expired:
@@ -99,7 +100,7 @@ def _branch(modelled: Modelled, x: Array, nodes: int) -> None:
                 break
             if nodes <= 0:
                 box = _with_whole_numbers_fixed(box, x, is_integer & (fraction < _WHOLE) & (x > 0.5))
-            children = solved(_split(box, x, fraction, clearest_first=not modelled.model.parts), x)
+            children = solved(_split(box, x, fraction, clearest_first=not modelled.layout.own.parts), x)
             if not children:
                 break
             node = children[0]

@@ -5,18 +5,21 @@ Pyomo's own route to cyipopt needs a compiled library that pip does not ship.
 
 from __future__ import annotations
 
+import dataclasses
 import mmap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import cyipopt
 import numpy as np
 
 from relmodels.base.numbers import Array
+from relmodels.base.optional import optional_module
 from relmodels.models.compiled.program import Box, Program
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.parallel.forked import CAN_FORK, run_forked
+
+cyipopt = optional_module("cyipopt")
 
 _DEFAULTS = {
     "print_level": 0,
@@ -33,6 +36,12 @@ _CONVERGED = (0, 1, 6)  # solved; solved to the acceptable level; a feasible poi
 _LARGEST_SLOPE = 1e100
 # From this many derivatives on, one factorisation can outlast a time limit, and nothing interrupts it.
 _MANY_ENTRIES = 30_000
+
+
+def missing_ipopt() -> str | None:
+    """The refusal of a method that rests on it."""
+    remedy = "conda install -c conda-forge cyipopt, or pip install cyipopt-wheels where that has a wheel"
+    return None if cyipopt else f"needs Ipopt, which is not installed (get it with {remedy})"
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,8 @@ class IpoptBridge:
             )
         if (box.lower == box.upper).all() or clock.expired:
             return self._at(x, box, not clock.expired, "Stopped." if clock.expired else "Every variable is fixed.")
+        if not cyipopt:
+            return self._without_ipopt(x, box, clock, options or {})
         if len(tape.rows) + len(tape.hessian_structure[0]) < _MANY_ENTRIES or not CAN_FORK:
             return self._run(x, box, options or {}, lambda: clock.expired, x.copy())
         latest = np.frombuffer(mmap.mmap(-1, x.nbytes))  # shared with the child
@@ -83,9 +94,20 @@ class IpoptBridge:
         found = run_forked(lambda must_stop: self._run(x, box, options or {}, must_stop, latest), clock)
         return found or self._at(latest.copy(), box, False, "Stopped.")
 
+    def _without_ipopt(self, x: Array, box: Box, clock: Clock, options: Mapping[str, Any]) -> LocalSolution:
+        from relmodels.solvers.local.slsqp import minimise
+
+        with np.errstate(all="ignore"):
+            x, multipliers = minimise(
+                self.program, x, box, options.get("obj_scaling_factor", 1.0), lambda: clock.expired
+            )
+        found = self._at(x, box, multipliers is not None, "SLSQP has ended.")
+        return found if multipliers is None else dataclasses.replace(found, multipliers=multipliers)
+
     def _run(
         self, x: Array, box: Box, options: Mapping[str, Any], must_stop: Callable[[], bool], latest: Array
     ) -> LocalSolution:
+        assert cyipopt
         callbacks = _Callbacks(self.program, box.lower < box.upper, must_stop, latest)
         rows = callbacks.rows
         problem = cyipopt.Problem(

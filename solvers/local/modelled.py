@@ -14,10 +14,11 @@ import numpy as np
 
 from relmodels.base.numbers import Array
 from relmodels.evaluation.check import Checked
-from relmodels.models.changes import Edited, without_unused_definitions
+from relmodels.models.changes import Edited
 from relmodels.models.compiled.linear import LinearPart
 from relmodels.models.compiled.program import Box
 from relmodels.models.designs import load_design, read_design, update_definitions
+from relmodels.models.for_solvers import for_solvers
 from relmodels.models.layout import Layout
 from relmodels.models.model import build
 from relmodels.problem.design import Design
@@ -56,16 +57,15 @@ class Modelled:
     ) -> None:
         self.system, self.settings = system, settings
         self.edited: Edited | None = settings.model
-        self.model = model = self.edited.model if self.edited else build(system, reference, prunes=prunes)
+        model = self.edited.model if self.edited else build(system, reference, prunes=prunes)
         self.layout: Layout = model._layout
-        decided = (model.variable, model.log_q, model.option, model.parts, model.combination)
+        own = self.layout.own
+        decided = (own.variable, own.log_q, own.option, own.parts, own.combination)
         variables = [variable for component in decided for variable in component.values()]
-        variables += [*model.placed.values()] if system.assign else []
-        if self.edited:
-            with without_unused_definitions(model, self.edited):
-                self.bridge = IpoptBridge(model, [*variables, *self.edited.narrowed, *self.edited.variables])
-        else:
-            self.bridge = IpoptBridge(model, variables)
+        variables += [*own.placed.values()] if system.assign else []
+        narrowed = [variable for variable, _ in self.edited.narrowed] if self.edited else []
+        with for_solvers(model, narrowed) as self.row_factors:
+            self.bridge = IpoptBridge(model, [*variables, *narrowed, *(self.edited.variables if self.edited else ())])
         self.program = program = self.bridge.program
         self.box, self.origin = program.box(), program.point()
         self.linear = LinearPart(program, self.origin)
@@ -94,13 +94,13 @@ class Modelled:
         return 1.0 if is_logarithm or not 0 < abs(level) < math.inf else abs(level)
 
     def point_of(self, design: Design) -> Array:
-        load_design(self.model, self.layout, design)
+        load_design(self.layout, design)
         return self.program.point()
 
     def completed(self, x: Array) -> Array:
         """With the variables that others define brought up to date."""
         self.program.load(x)
-        update_definitions(self.model, self.layout)
+        update_definitions(self.layout)
         return self.program.point()
 
     def offer(self, x: Array) -> Candidate | None:
@@ -109,7 +109,7 @@ class Modelled:
         if not np.isfinite(x).all():
             return None
         self.program.load(x)
-        plain, snapped = (read_design(self.model, self.layout, snap) for snap in (False, True))
+        plain, snapped = (read_design(self.layout, snap) for snap in (False, True))
         found = [one for design in [snapped, plain][: 1 + (snapped != plain)] if (one := self._judged(design, x))]
         # Exactly at the end of a range reads better than a hair inside it, so a tie goes to the snapped design.
         winner = (
@@ -127,7 +127,7 @@ class Modelled:
             # The user's bounds may pull the design back as it is loaded, so it is read and checked again.
             self.program.load(x)
             x = self.point_of(checked.design)
-            loaded = read_design(self.model, self.layout)
+            loaded = read_design(self.layout)
             checked = repair(self.system, loaded)
             if checked and not self._meets_model(x := self.point_of(checked.design)):
                 return None
@@ -193,13 +193,15 @@ class Modelled:
             x, last = solution.x, solution
         return solution
 
+    def with_whole_numbers_of(self, x: Array) -> Box | None:
+        """None if they break a linear constraint."""
+        whole = np.clip(np.rint(x), self.box.lower, self.box.upper)
+        lower, upper = (np.where(self.program.is_integer, whole, ends) for ends in (self.box.lower, self.box.upper))
+        return self.linear.tightened(dataclasses.replace(self.box, lower=lower, upper=upper))
+
     def polish(self, x: Array) -> Candidate | None:
         """The best design near a point, with the same whole numbers."""
-        is_integer = self.program.is_integer
-        x = np.clip(np.where(is_integer, np.rint(x), x), self.box.lower, self.box.upper)
-        lower, upper = (np.where(is_integer, x, ends) for ends in (self.box.lower, self.box.upper))
-        box = self.linear.tightened(dataclasses.replace(self.box, lower=lower, upper=upper))
-        if box is None:
+        if (box := self.with_whole_numbers_of(x)) is None:
             return None
         solution = self.solve_locally(x, box)
         found = self.offer(solution.x)
@@ -235,6 +237,6 @@ class Modelled:
         if self.edited:
             self.program.load(best.x if best else self.origin)
             if best:
-                load_design(self.model, self.layout, best.design)
+                load_design(self.layout, best.design)
         own_loss = best.loss if best and self.has_own_objective else None
         return Outcome(design=best.design if best else None, own_loss=own_loss, **fields)

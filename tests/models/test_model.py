@@ -40,7 +40,7 @@ def test_the_models_expressions_agree_with_the_evaluator(seed):
     )
     result = relmodels.solve(problem, "sqp", options={"evaluations": 5})
     model = relmodels.build_model(problem)
-    load_design(model, model._layout, result.design)
+    load_design(model._layout, result.design)
     for block, value in result.blocks.items():
         assert pyo.value(model.block_unreliability[block]) == pytest.approx(value.unreliability, rel=1e-7, abs=1e-30)
         assert math.exp(pyo.value(model.log_reliability[block])) == pytest.approx(value.reliability, abs=1e-9)
@@ -100,10 +100,11 @@ def test_a_lifted_or_rewritten_limit_is_no_longer_enforced(method):
 @pytest.mark.parametrize("seed", range(15))
 def test_a_users_rule_on_copies_agrees_with_brute_force(seed):
     problem = random_problem(seed)
-    least = brute_force(problem, lambda n: n["a"] + 1 <= n["b"])
+    least = brute_force(problem, lambda options: options["a"].copies + 1 <= options["b"].copies)
     for method in ("highs", "scip"):
         model = relmodels.build_model(problem)
-        model.rule = pyo.Constraint(expr=model.copies["a"] + 1 <= model.copies["b"])
+        model.step = pyo.Var(bounds=(1, 2))  # so that the solver reads the model itself
+        model.rule = pyo.Constraint(expr=model.copies["a"] + model.step <= model.copies["b"])
         result = relmodels.solve(model, method)
         assert result.status == ("infeasible" if least is None else "optimal")
         assert least is None or loss_of(result) == pytest.approx(least, rel=1e-6, abs=1e-15)
@@ -130,12 +131,13 @@ def test_a_start_that_breaks_the_users_rule_is_not_returned(method):
 
 
 @pytest.mark.parametrize("method", ["exact", "sqp", "pso", "aco", "cascade"])
-def test_methods_that_do_not_read_the_model_refuse_a_changed_one(method):
+def test_methods_that_do_not_read_the_model_refuse_a_change_that_no_problem_states(method):
     model = relmodels.build_model(BUDGET)
     model.extra = pyo.Block()
-    model.extra.rule = pyo.Constraint(expr=model.copies["a"] >= 3)
+    model.extra.fewest = pyo.Var(bounds=(3, 4))
+    model.extra.rule = pyo.Constraint(expr=model.copies["a"] >= model.extra.fewest)
     with pytest.raises(
-        InputError, match=r"would ignore your changes \(the constraint extra.rule\); use the method highs"
+        InputError, match=r"would ignore your changes \(.*extra.rule reads the variable extra.fewest\); use the method highs"
     ):
         relmodels.solve(model, method)
 
@@ -179,11 +181,12 @@ def test_a_limit_that_bounds_the_copies_cannot_be_lifted():
 
 def test_highs_refuses_a_nonlinear_addition_and_takes_its_linear_form():
     model = relmodels.build_model(BUDGET)
-    model.rule = pyo.Constraint(expr=model.block_reliability["system"] <= 0.9)
+    model.share = pyo.Var(bounds=(0, 0.1))
+    model.rule = pyo.Constraint(expr=model.block_reliability["system"] <= 0.8 + model.share)
     with pytest.raises(InputError, match=r"needs a linear model.*use the method scip"):
         relmodels.solve(model, "highs")
     assert relmodels.solve(model).objective == pytest.approx(0.9 * 0.96)
-    model.rule.set_value(model.log_reliability["system"] <= math.log(0.9))
+    model.rule.set_value(model.log_reliability["system"] <= math.log(0.9) - 0.1 + model.share)
     assert relmodels.solve(model, "highs").objective == pytest.approx(0.9 * 0.96)
 
 

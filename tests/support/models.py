@@ -3,9 +3,11 @@
 import itertools
 import math
 import random
+from collections import Counter
 from fractions import Fraction
+from typing import NamedTuple
 
-from relmodels import Part, Problem, Unit
+from relmodels import Part, Problem, Unit, build_model
 
 STRUCTURES = {
     "series(a, b, c)": lambda a, b, c: a and b and c,
@@ -62,22 +64,31 @@ def _decimal(number):
     return Fraction(str(number))
 
 
+class Option(NamedTuple):
+    fails: Fraction
+    uses: dict
+    copies: int
+    parts: Counter
+    is_standby: bool = False
+    r: Fraction | None = None
+
+
 def _unit_options(unit):
-    """Each option's unreliability, uses and copies."""
     required = unit.required or 1
     for n in range(unit.copies[0], unit.copies[1] + 1):
         if unit.choices:
             mixes = itertools.combinations_with_replacement(unit.choices, n)
             for mix in (mix for mix in mixes if unit.mixing or len({part.name for part in mix}) <= 1):
                 uses = {name: sum(_decimal(part.uses[name]) for part in mix) for name in ("cost", "mass")}
-                yield _fewer_than(required, [_decimal(part.reliability) for part in mix]), uses, n
+                fails = _fewer_than(required, [_decimal(part.reliability) for part in mix])
+                yield Option(fails, uses, n, Counter(part.name for part in mix))
             continue
         for r in map(_decimal, (0.5, 0.7, 0.9) if unit.levels else [unit.reliability]):
             uses = {"cost": n * (r**2 if unit.levels else _decimal(unit.uses["cost"])), "mass": n * unit.uses["mass"]}
-            yield _fewer_than(required, [r] * n), uses, n
-            if unit.strategy and n > 1:
-                mean = -math.log(r)
-                yield 1 - float(r) * sum((unit.switch * mean) ** j / math.factorial(j) for j in range(n)), uses, n
+            yield Option(_fewer_than(required, [r] * n), uses, n, Counter(), r=r)
+            if unit.strategy:
+                works = float(r) * sum((unit.switch * -math.log(r)) ** j / math.factorial(j) for j in range(n))
+                yield Option(1 - (works if n > 1 else r * n), uses, n, Counter(), True, r)
 
 
 def _states(reliabilities):
@@ -89,8 +100,8 @@ def _fewer_than(required, reliabilities):
     return sum(chance for state, chance in _states(reliabilities) if sum(state) < required)
 
 
-def brute_force(problem, allows=lambda copies: True):
-    """The least loss of a discrete `random_problem`, or None. `allows` sees the copies by unit."""
+def brute_force(problem, allows=lambda options: True):
+    """The least loss of a discrete `random_problem`, or None. `allows` sees each unit's `Option`."""
     own = {name: list(_unit_options(unit)) for name, unit in problem.units.items() if not unit.same_as}
     works = {"system": STRUCTURES[problem.blocks["system"]], "pair": lambda a, b, c: a or c}
     losses = []
@@ -103,10 +114,17 @@ def brute_force(problem, allows=lambda copies: True):
         fails = {block: sum(p for state, p in states if not rule(*state)) for block, rule in works.items()}
         ends = {block: t if isinstance(t, tuple) else (t, 1) for block, t in problem.targets.items()}
         is_met = all(_decimal(low) <= 1 - fails[block] <= _decimal(high) for block, (low, high) in ends.items())
-        if is_met and allows({"a": a[2], "b": b[2], "c": c[2]}):
+        if is_met and allows({"a": a, "b": b, "c": c}):
             losses.append(float(fails["system"] if problem.maximize else uses["cost"]))
     return min(losses, default=None)
 
 
 def loss_of(result):
     return result.blocks[result.problem.maximize].unreliability if result.problem.maximize else result.objective
+
+
+def small(scale=1):
+    """The model of a pump and a valve in series. With no change, the best design has four of each."""
+    units = {"pump": Unit(0.9, uses={"mass": scale}), "valve": Unit(0.8, uses={"mass": 2 * scale})}
+    blocks, defaults = {"system": "series(pump, valve)"}, Unit(copies=(1, 4))
+    return build_model(Problem(maximize="system", blocks=blocks, limits={"mass": 12 * scale}, defaults=defaults, units=units))

@@ -18,7 +18,7 @@ from relmodels.files.text import PathLike
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.structure.blocks import series
 
-_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "variables", "defaults", "units")
+_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "rules", "variables", "defaults", "units")
 _NOTE_SHEETS = ("notes", "readme", "read_me", "help", "about", "info", "instructions", "cover", "comments")
 
 

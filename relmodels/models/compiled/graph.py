@@ -13,10 +13,9 @@ from typing import Any
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr
 
-from relmodels.base.errors import InputError, brief
+from relmodels.models.algebra import check_operation, operands_of, stands_for_its_operand
 from relmodels.models.formulas import bounds_of
 
-SMOOTH_FUNCTIONS = ("exp", "log", "sin", "cos", "tan", "tanh", "abs")
 LEAVES = ("variable", "parameter", "number")
 
 # An operation, the nodes that it reads, and its data: the Pyomo object of a leaf, or a sum's (constant, weights).
@@ -47,11 +46,14 @@ class Graph:
                 stack.pop()
             elif not top.is_expression_type():
                 terms[id(stack.pop())] = self._leaf(top)
-            elif waiting := [arg for arg in top.args if type(arg) not in native_numeric_types and id(arg) not in terms]:
-                stack += reversed(waiting)
             else:
-                operands = [terms.get(id(arg)) or (float(arg), 0.0, _NO_NODE) for arg in top.args]
-                terms[id(stack.pop())] = self._operation(top, operands)
+                check_operation(top)
+                args = operands_of(top)
+                if waiting := [arg for arg in args if type(arg) not in native_numeric_types and id(arg) not in terms]:
+                    stack += reversed(waiting)
+                else:
+                    operands = [terms.get(id(arg)) or (float(arg), 0.0, _NO_NODE) for arg in args]
+                    terms[id(stack.pop())] = self._operation(top, operands)
         return self._settled(terms[id(expression)])
 
     def _node(self, operation: str, operands: tuple[int, ...], data: Any = None) -> int:
@@ -73,7 +75,7 @@ class Graph:
         return 0.0, 1.0, len(self.nodes) - 1
 
     def _operation(self, expression: Any, operands: list[_Term]) -> _Term:
-        if expression.is_named_expression_type():
+        if stands_for_its_operand(expression):
             return operands[0]
         if isinstance(expression, numeric_expr.SumExpression):
             return self._sum(operands)
@@ -138,11 +140,6 @@ class Graph:
             return self._power(argument, (0.5, 0.0, _NO_NODE))
         if name == "log10":
             return _scaled(self._function("log", argument), 1 / math.log(10))
-        if name not in SMOOTH_FUNCTIONS:
-            raise InputError(
-                f"the model uses {brief(name)}, which the solvers cannot take; "
-                f"write it with + - * / **, sqrt, log10, {', '.join(SMOOTH_FUNCTIONS)} and binary variables"
-            )
         if name == "log" and node != _NO_NODE:
             operation, operands, _ = self.nodes[node]
             if operation == "exp" and constant == 0 and weight > 0:

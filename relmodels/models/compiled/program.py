@@ -12,12 +12,9 @@ import pyomo.environ as pyo
 
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import Array
+from relmodels.models.algebra import active_objective
 from relmodels.models.compiled.graph import Graph
 from relmodels.models.compiled.tape import Tape
-
-# Anything else that is active, such as a disjunction, states a rule that the arrays would miss.
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix)
-_SETS = (pyo.Set, pyo.RangeSet, pyo.SetOf)
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,14 @@ class Program:
         self.graph = graph = Graph()
         for variable in variables:
             graph.add(variable)
-        self.outputs = [graph.add(self.sign * objective.expr), *(graph.add(body) for _, body, _ in bounded)]
+        self.outputs: list[int] = []
+        owners = [objective, *self.constraints]
+        try:
+            for body in (self.sign * objective.expr, *(body for _, body, _ in bounded)):
+                self.outputs.append(graph.add(body))
+        except InputError as error:
+            error.place = owners[len(self.outputs)].name
+            raise
         columns = [number for number, node in enumerate(graph.nodes) if node[0] == "variable"]
         self._parameters = [(number, node[2]) for number, node in enumerate(graph.nodes) if node[0] == "parameter"]
         self.variables = [graph.nodes[number][2] for number in columns]
@@ -82,21 +86,6 @@ class Program:
             outputs = self.tape.at(x)
             excess = np.maximum(np.maximum(box.row_lower - outputs[1:], outputs[1:] - box.row_upper), 0.0)
         return float(outputs[0]), np.where(np.isnan(excess), np.inf, excess)
-
-
-def active_objective(model: Any) -> Any:
-    """The one objective of a model that holds nothing but algebra."""
-    for component in model.component_objects(active=True):
-        if component.ctype not in (*_UNDERSTOOD, *_SETS):
-            raise InputError(
-                f"the solvers cannot take the {component.ctype.__name__} {component.name}; "
-                "state it with variables and constraints, or apply one of Pyomo's transformations first"
-            )
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        remedy = "deactivate all but one, as in model.objective.deactivate()" if objectives else "add or activate one"
-        raise InputError(f"the model has {len(objectives)} active objectives; {remedy}")
-    return objectives[0]
 
 
 def _value_or_nan(parameter: Any) -> float:

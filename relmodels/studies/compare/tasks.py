@@ -55,6 +55,7 @@ class Parcel:
         content = self._content
         if isinstance(content, System):
             stated = repr((content.problem, content.units, content.blocks, content.limits, content.targets))
+            stated += repr(content.problem.rules) * bool(content.problem.rules)
             return _text_digest(stated.replace("), r_formula=", "), law="))  # the field's name in released checkpoints
         elif isinstance(content, Plugin):
             content = content.name, _source(content.optimiser), _stable(content.options)

@@ -37,11 +37,12 @@ def front(
     check_effort(gap=gap, time_limit=time_limit)
     points = whole(points, "points", 2, _MOST_POINTS)
     with located(source=system.problem.source):
-        if system.assign or not system.resources:
+        resources = [name for name in system.resources if name not in system.rules]
+        if system.assign or not resources:
             raise InputError("a front needs decisions that use a resource; add uses to the units, or use solve")
-        resource = resource or system.minimize or ("cost" if "cost" in system.resources else system.resources[0])
+        resource = resource or system.minimize or ("cost" if "cost" in resources else resources[0])
         block = block or system.main_block
-        for what, name, known in (("resource", resource, system.resources), ("block", block, system.blocks)):
+        for what, name, known in (("resource", resource, resources), ("block", block, system.blocks)):
             if name not in known:
                 raise unknown(what, name, known, what)
         clock = Clock(math.inf if time_limit is None else time_limit, DEFAULT_MEGABYTES)
@@ -131,11 +132,11 @@ class _Tracer:
 
     def marginals(self) -> list[Marginal]:
         system, settings = self._system, self._settings
-        if not (system.limits and (system.maximize or system.minimize)) or settings.clock.expired:
+        if not (system.problem.limits and (system.maximize or system.minimize)) or settings.clock.expired:
             return []
         before, marginals = solve_within(system, settings), []
-        for resource, limit in system.limits.items():
-            raised = typed(limit + 1)
+        for resource in system.problem.limits:
+            raised = typed(system.limits[resource] + 1)
             # A new system, since a higher limit may allow more copies.
             looser = System(system.problem.replace(limits={**system.problem.limits, resource: raised}))
             after = solve_within(looser, settings, before.design)

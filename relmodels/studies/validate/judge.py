@@ -150,6 +150,7 @@ def _slacks(system: System, checked: Checked) -> tuple[Slack, ...]:
     rooms = [
         ("limit", resource, use, limit, float(WIDE.subtract(limit, exact(use))))
         for resource, limit in system.limits.items()
+        if resource in checked.uses
         for use in [checked.uses[resource]]
     ]
     for block, end, sign in evaluator_of(system).target_sides:

@@ -14,6 +14,7 @@ from relmodels.views.text.designs import (
     element_rows,
     importance_rows,
     paragraphs,
+    price_rows,
     summary_rows,
     table,
     variable_rows,
@@ -35,7 +36,14 @@ def result_text(result: Result) -> str:
     importance = result.details.get("importance")
     design = design_text(result.problem, result.design, result.uses, result.blocks, importance) if result.design else ""
     tree = table(element_rows(result.details.get("tree", ()) if result.method == "cascade" and result.design else ()))
-    return paragraphs(result.problem.title, design, tree, table(summary_rows(result), has_header=False), result.message)
+    return paragraphs(
+        result.problem.title,
+        design,
+        tree,
+        table(price_rows(result)),
+        table(summary_rows(result), has_header=False),
+        result.message,
+    )
 
 
 def evaluation_text(evaluation: Evaluation) -> str:

@@ -170,6 +170,13 @@ def _nearest_reliability(unreliability: float) -> str:
     return plain(complement(exact(float(f"{unreliability:.5g}"))))
 
 
+def price_rows(result: Result) -> Rows:
+    rows = [["binds", "shadow price"]]
+    for group, prices in result.shadow_prices.items():
+        rows += [[f"{group.removesuffix('s')} {name}", f"{price:.4g}"] for name, price in prices.items()]
+    return rows
+
+
 def _start(result: Result, value: float) -> str:
     return show_reliability(value, 1 - value) if result.problem.maximize else show(value, 12)
 
