@@ -25,6 +25,7 @@ _MOST_STATES_IN_ALL = 5_000_000
 _FULL_FILTER = 600
 _MOST_CHECKS = 10
 _MOST_PASSES = 40
+_FEW_ROWS = 6  # with more, each state costs more and is seldom dominated, so a table gives way to the tree sooner
 # The best multipliers for the rest of the units depend on what a state has used, so neighbours are tried too.
 _NUDGES = (0.985, 1.015, 0.95, 1.05, 0.85, 1.2, 0.6, 1.7)
 
@@ -117,6 +118,8 @@ class DynamicProgram:
         rests = np.vstack([np.cumsum(self._least[units[:0:-1]], axis=0)[::-1], np.zeros(len(room))])
         totals, is_whole, held = np.zeros((len(caps), 1)), True, 0
         stages: list[Stage] = []
+        share = min(1.0, _FEW_ROWS / len(caps)) ** 3
+        widest = max(int(share * _WIDEST), _MOST_CHECKS)
         for unit, rest in zip(units, rests, strict=True):
             slot, terms = self._slots[unit], self._terms[unit]
             if is_settled[unit] and unit != units[-1]:
@@ -127,7 +130,7 @@ class DynamicProgram:
             if len(so_far) * len(adds) > 20 * _MOST_CANDIDATES:
                 return units, stages, totals[:, :0], False
             parent, choice = np.nonzero(so_far[:, None] + adds <= room[0] - rest[0])
-            if len(parent) > _MOST_CANDIDATES or held > _MOST_STATES_IN_ALL or clock.expired:
+            if len(parent) > share * _MOST_CANDIDATES + len(slot) or held > _MOST_STATES_IN_ALL or clock.expired:
                 return units, stages, totals[:, :0], False
             totals = totals[:, parent] + terms[:, choice]
             excess = self.multipliers @ totals - (room - rest)[:, None]
@@ -136,10 +139,10 @@ class DynamicProgram:
                 kept = kept[without_repeats(totals[:, kept])]
             if drops_dominated and 1 < len(kept) <= _FULL_FILTER:
                 kept = kept[undominated(totals[:, kept])]
-            if len(kept) > _WIDEST:
+            if len(kept) > widest:
                 guides = slice(0, len(room) - len(caps))
                 promise = (excess[guides][:, kept] / self.multipliers[guides, :1]).max(axis=0)
-                kept, is_whole = kept[np.argpartition(promise, _WIDEST)[:_WIDEST]], False
+                kept, is_whole = kept[np.argpartition(promise, widest)[:widest]], False
             totals, held = totals[:, kept], held + len(kept)
             stages.append((parent[kept], slot[choice[kept]]))
             if not len(kept):

@@ -137,7 +137,8 @@ def test_methods_that_do_not_read_the_model_refuse_a_change_that_no_problem_stat
     model.extra.fewest = pyo.Var(bounds=(3, 4))
     model.extra.rule = pyo.Constraint(expr=model.copies["a"] >= model.extra.fewest)
     with pytest.raises(
-        InputError, match=r"would ignore your changes \(.*extra.rule reads the variable extra.fewest\); use the method highs"
+        InputError,
+        match=r"would ignore your changes \(.*extra.rule reads the variable extra.fewest\); use the method highs",
     ):
         relmodels.solve(model, method)
 

@@ -127,4 +127,6 @@ def small(scale=1):
     """The model of a pump and a valve in series. With no change, the best design has four of each."""
     units = {"pump": Unit(0.9, uses={"mass": scale}), "valve": Unit(0.8, uses={"mass": 2 * scale})}
     blocks, defaults = {"system": "series(pump, valve)"}, Unit(copies=(1, 4))
-    return build_model(Problem(maximize="system", blocks=blocks, limits={"mass": 12 * scale}, defaults=defaults, units=units))
+    return build_model(
+        Problem(maximize="system", blocks=blocks, limits={"mass": 12 * scale}, defaults=defaults, units=units)
+    )
