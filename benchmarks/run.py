@@ -24,7 +24,7 @@ _SECTIONS: dict[str, Callable[[Namespace], None]] = {
 }
 # Each of these is also a script, with options of its own.
 _SCRIPTS = {
-    "models": "Ipopt and HiGHS on growing models",
+    "models": "The Pyomo model",
     "heuristics": "Heuristics",
     "structures": "Fault trees, networks and GO charts",
     "cascade": "Target cascading",

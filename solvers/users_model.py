@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from relmodels.evaluation.result import Result
+from relmodels.models.algebra import dual_suffix
 from relmodels.models.changes import Edited, check_not_loosened, find_changes
 from relmodels.models.designs import load_design
 from relmodels.models.linear_rules import Unstated
@@ -43,13 +44,11 @@ class UsersModel:
 
     def fill_duals(self, result: Result, settings: Settings) -> Slopes | None:
         """If it imports them. Those of an earlier solve go in any case."""
-        if self._edited.model.component("dual") is None:
-            return None
-        from relmodels.solvers.local.duals import dual_suffix, slopes_in_model
-
         if (suffix := dual_suffix(self._edited.model)) is None:
             return None
         suffix.clear()
         if result.design is None or settings.clock.expired:
             return None
+        from relmodels.solvers.local.duals import slopes_in_model
+
         return slopes_in_model(self._edited.system, dataclasses.replace(settings, model=self._edited), result.design)

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 from pathlib import Path
@@ -13,6 +14,21 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     default = Path(__file__).resolve().parents[2] / "shared"
     parser.addoption("--shared", default=default, type=Path, help="folder of public data sets that are not bundled")
+
+
+def _skip_if_refused_for_ipopt(told):
+    """Where there is no Ipopt, a test ends as soon as it meets the refusal that says so."""
+    if "needs Ipopt, which is not installed" in told and not importlib.util.find_spec("cyipopt"):
+        pytest.skip("it needs Ipopt")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    try:
+        return (yield)
+    except Exception as error:
+        _skip_if_refused_for_ipopt(f"{error} {error.__context__}")
+        raise
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +59,8 @@ def cli(capfd):
             status = main([str(word) for word in words])
         except SystemExit as stop:
             status = stop.code
-        return Run(status, *capfd.readouterr())
+        ended = Run(status, *capfd.readouterr())
+        _skip_if_refused_for_ipopt(ended.err)
+        return ended
 
     return run

@@ -35,5 +35,7 @@ def test_the_readme_lists_every_page():
 
 @pytest.mark.parametrize("module", ["problem.problem", "units.unit", "api.functions", "api.cascade"])
 def test_docstrings(module):
+    if module == "api.cascade":
+        pytest.importorskip("cyipopt")
     outcome = doctest.testmod(import_module(f"relmodels.{module}"))
     assert outcome.attempted and not outcome.failed

@@ -16,11 +16,10 @@ import relmodels
 from relmodels.base.errors import unknown
 from relmodels.base.numbers import complement, exact
 from relmodels.evaluation.result import Result
-from relmodels.models.algebra import active_objective
+from relmodels.models.algebra import active_objective, dual_suffix
 from relmodels.models.changes import layout_of
 from relmodels.models.designs import read_design
 from relmodels.models.layout import value_of
-from relmodels.solvers.local.duals import dual_suffix
 from relmodels.views.progress import KEEPS_THE_BEST, ProgressLines
 
 _ARGUMENTS = ("method", "start", "gap", "time_limit", "memory_limit", "seed", "proof")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from relmodels.base import size_limits
@@ -43,11 +44,22 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield temporary
             if target.exists():
                 shutil.copymode(target, temporary)
-            os.replace(temporary, target)
+            _rename(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, _reason(error)) from None
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    """Windows refuses while any program has either file open: a virus scanner for a moment, a spreadsheet for long."""
+    for pause in (0.05, 0.2, 0.5, 0.0):
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    os.replace(temporary, beside := target.with_name(target.stem + temporary.name))
+    cause = f"cannot be replaced, perhaps since it is open in another program; the new file is {beside.name}"
+    raise InputError(cause, source=str(target))
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -57,8 +69,10 @@ def write_text(path: PathLike, text: str) -> None:
 
 def check_writable(path: PathLike) -> None:
     """Fail now, and not after a long solve."""
-    _, temporary = _target_and_temporary(path)
+    target, temporary = _target_and_temporary(path)
     try:
+        if target.exists():
+            target.open("ab").close()  # on Windows, this fails while a spreadsheet program has it open
         temporary.touch()
         temporary.unlink()
     except OSError as error:

@@ -45,6 +45,11 @@ def active_objective(model: Any) -> Any:
     return objectives[0]
 
 
+def dual_suffix(model: Any) -> Any | None:
+    suffix = model.component("dual")
+    return suffix if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled() else None
+
+
 def _members(component: Any) -> Iterable[Any]:
     return component.values() if component.is_indexed() else [component]
 

@@ -17,6 +17,7 @@ from relmodels.models.events import Events, log_of_complement, pivot_log_q
 from relmodels.models.formulas import EXPRESSIONS, is_number
 from relmodels.models.layout import (
     LEAST_LOG_Q,
+    LEAST_SUMMED_Q,
     MOST_HAZARD,
     RESOLUTION,
     Definition,
@@ -29,8 +30,6 @@ from relmodels.models.modules import is_plain_parallel
 from relmodels.models.units import UnitTerms, weighted
 from relmodels.structure.diagram.sweep import FAILED, WORKING
 
-# A nonlinear sum of hazards is convex, but a global solver cannot resolve it in a block more reliable than this.
-_LEAST_SUMMED_Q = 1e-3
 # A hazard is infinite for a module that cannot work, but a longer series than this needs the sum all the same.
 _LONG_SERIES = 50
 _LEAST_LOGGED_R = 1e-4
@@ -71,7 +70,7 @@ class BlockTerms:
         else:
             size = -math.log1p(-min(unreliability, 0.9))
         may_die = any(not self._has_linear_hazard(member) and self._log_q(member).most > -1e-8 for member in members)
-        if not is_tabulated and (not size >= _LEAST_SUMMED_Q or (may_die and len(members) <= _LONG_SERIES)):
+        if not is_tabulated and (not size >= LEAST_SUMMED_Q or (may_die and len(members) <= _LONG_SERIES)):
             return Measure(self.log_unreliability(block))
         if may_die:
             self._layout.doubts.append(f"a module of the long series {block} can have no reliability at all")

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from relmodels.models.algebra import active_objective
-from relmodels.models.layout import Layout
+from relmodels.models.layout import LEAST_SUMMED_Q, Layout, Measure
 
 
 @contextmanager
@@ -27,16 +27,33 @@ def for_solvers(
         for expression, in_logarithms in layout.in_logarithms:
             restore.callback(expression.set_value, expression.expr)
             expression.set_value(in_logarithms)
+        factors, rows = {}, list(layout.limit_rows.values())
         if layout.as_built:
+            for block, row in layout.as_built.targets.items():
+                measure = layout.target_measures[block]
+                if not (row.active and measure.scale and row.body is measure.expression and (row.ub or 0) > 0):
+                    continue
+                if row.body.polynomial_degree() is not None:
+                    rows.append(row)
+                elif row.ub < measure.scale * LEAST_SUMMED_Q / 2:
+                    factors[id(row)] = _restate_in_log_q(row, measure, layout.own.log_unreliability[block], restore)
             _define_what_is_read(model, layout, kept, restore)
-        factors = {}
-        for row in (row for row in layout.limit_rows.values() if row.active and row.parent_component() is not None):
+        for row in (row for row in rows if row.active and row.parent_component() is not None):
             size = abs(row.ub or 0)
             if row.lb is None and size and not ordinary[0] <= size < ordinary[1]:
                 factors[id(row)] = factor = 10.0 ** -math.floor(math.log10(size))
                 restore.callback(row.set_value, row.expr)
                 row.set_value((None, factor * row.body, float(f"{factor * row.ub:.16g}")))
         yield factors
+
+
+def _restate_in_log_q(row: Any, measure: Measure, log_q: Any, restore: ExitStack) -> float:
+    """For a target that was raised past what its sum of hazards resolves. Returns the slope of the new bound."""
+    least, most = (measure.unreliability(end or 0.0) for end in (row.lb, row.ub))
+    slope = measure.fall_in_reliability(row.ub) / most
+    restore.callback(row.set_value, row.expr)
+    row.set_value((math.log(least) if least else None, log_q, math.log(most)))
+    return slope
 
 
 def _define_what_is_read(model: Any, layout: Layout, kept: Iterable[Any], restore: ExitStack) -> None:

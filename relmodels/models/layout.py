@@ -21,6 +21,8 @@ LEAST_LOG_Q = math.log(LEAST_Q)
 RESOLUTION = 1e-34
 # Likewise for -log R, where a module cannot work.
 MOST_HAZARD = 40.0
+# A nonlinear sum of hazards is convex, but a global solver cannot resolve it in a block more reliable than this.
+LEAST_SUMMED_Q = 1e-3
 
 
 @dataclass(frozen=True)

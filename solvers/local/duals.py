@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pyomo.environ as pyo
 
 from relmodels.base.numbers import complement
+from relmodels.models.algebra import dual_suffix
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.solvers.local.modelled import Modelled, size_refusal
 from relmodels.solvers.method import Settings
 from relmodels.solvers.prices import LEAST_PRICE, MOST_GAIN, Slopes
-
-
-def dual_suffix(model: Any) -> Any | None:
-    suffix = model.component("dual")
-    return suffix if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled() else None
 
 
 def slopes_in_model(system: System, settings: Settings, design: Design) -> Slopes:

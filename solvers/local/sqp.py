@@ -192,7 +192,13 @@ class _Subproblem:
         x = np.clip(np.r_[np.log(np.maximum(batch.q[search.free, 0], _LEAST_Q)), shares], lower, upper)
         if np.abs(self._values(x)).max() >= _FAR or np.abs(self._slopes(x)).max() >= _FAR:
             x = np.clip(x, lower + 0.05 * (upper - lower), upper - 0.05 * (upper - lower))
-        rules = {"type": "ineq", "fun": lambda x: -self._values(x)[1:] - 1e-11, "jac": lambda x: -self._slopes(x)[1:]}
+        # A limit that the options alone just meet has no margin to give.
+        rows = 1 + np.flatnonzero(self._slopes(x)[1:].any(axis=1) | (np.abs(self._values(x)[1:]) > _NEARLY_FEASIBLE))
+        rules = {
+            "type": "ineq",
+            "fun": lambda x: -self._values(x)[rows] - 1e-11,
+            "jac": lambda x: -self._slopes(x)[rows],
+        }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # it warns on stepping an ulp past a bound
             minimize(
@@ -201,7 +207,7 @@ class _Subproblem:
                 jac=lambda x: self._slopes(x)[0].copy(),
                 method="SLSQP",
                 bounds=list(zip(lower, upper, strict=True)),
-                constraints=[rules] if len(self._values(x)) > 1 else [],
+                constraints=[rules] if len(rows) else [],
                 options={"maxiter": 100 + 2 * len(x), "ftol": 1e-12},
             )
         return self._best

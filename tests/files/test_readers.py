@@ -1,10 +1,13 @@
 """Any damage to a good file gives an answer or our own error."""
 
 import copy
+import json
+import os
 import random
 import re
 import shutil
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -102,3 +105,22 @@ def test_damaged_trees(tmp_path, cases=200):
         outcomes.add(is_refused(lambda: folder / "plant.toml"))
         path.write_text(good)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("refusals", [2, 9])
+def test_an_answer_is_kept_while_another_program_holds_its_file(refusals, tmp_path, monkeypatch):
+    """As on Windows."""
+    (path := tmp_path / "best.json").write_text("old")
+    replace, left = os.replace, iter(range(refusals))
+
+    def refusing(source, target):
+        if target == path and next(left, None) is not None:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    result = relmodels.solve("fyffe")
+    monkeypatch.setattr(os, "replace", refusing)
+    with pytest.raises(relmodels.InputError, match="the new file is best") if refusals > 4 else nullcontext():
+        result.save(path)
+    texts = sorted(file.read_text() for file in tmp_path.iterdir())
+    assert texts[:-1] == ["old"] * (refusals > 4) and json.loads(texts[-1])["objective"] == result.objective

@@ -176,3 +176,27 @@ def test_a_replaced_parameter_is_not_passed_over():
     model.limit_value = pyo.Param(["mass"], initialize=0.3)
     with pytest.raises(InputError, match="limit_value was replaced"):
         relmodels.solve(model)
+
+
+def in_series(**keys):
+    """With equal reliabilities, which only a solver of models can be told."""
+    units = {name: Unit((0.5, 1), uses={"cost": "q**-0.3"}) for name in "ab"}
+    model = relmodels.build_model(Problem(blocks={"system": "series(a, b)"}, units=units, **keys))
+    model.same = pyo.Constraint(expr=model.log_q["a"] == model.log_q["b"])
+    return model
+
+
+@pytest.mark.parametrize("q", [1e-2, 1e-6, 1e-9])
+def test_a_parameter_may_move_far_from_what_the_model_was_scaled_for(q):
+    cost = 2 * (-math.expm1(math.log1p(-q) / 2)) ** -0.3
+    model = in_series(minimize="cost", targets={"system": 0.6})
+    model.target_value["system"] = 1 - q
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    result = relmodels.solve(model)
+    assert (result.method, result.status, result.objective) == ("scip", "optimal", pytest.approx(cost, rel=2e-6))
+    assert result.shadow_prices["targets"]["system"] == pytest.approx(0.3 * cost / q, rel=1e-2)
+    model = in_series(maximize="system", limits={"cost": 3})
+    model.limit_value["cost"] = cost
+    result = relmodels.solve(model)
+    assert loss_of(result) == pytest.approx(q, rel=1e-5) and (result.unreliability_bound or 0) <= q * (1 + 1e-9)
+    assert "contradicts" not in result.message

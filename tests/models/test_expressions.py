@@ -8,16 +8,14 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
+from support import models
 
 import relmodels
 from relmodels.models.compiled.program import Program
 
 
 def small():
-    """A pump and a valve in series. With no change, the best design has four of each."""
-    units = {"pump": relmodels.Unit(0.9, uses={"mass": 1}), "valve": relmodels.Unit(0.8, uses={"mass": 2})}
-    keys = {"blocks": {"system": "series(pump, valve)"}, "defaults": relmodels.Unit(copies=(1, 4))}
-    model = relmodels.build_model(relmodels.Problem(maximize="system", limits={"mass": 12}, units=units, **keys))
+    model = models.small()
     model.k = pyo.Var(initialize=2)
     model.k.fix()
     model.p = pyo.Param(initialize=-1.5, mutable=True)

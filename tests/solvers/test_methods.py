@@ -111,10 +111,11 @@ def test_bank(name, method):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_global_methods_agree_with_brute_force_and_local_ones_never_beat_it(seed):
+@pytest.mark.parametrize("methods", [GLOBAL, LOCAL], ids=["global", "local"])
+def test_global_methods_agree_with_brute_force_and_local_ones_never_beat_it(seed, methods):
     problem = random_problem(seed)
     least = brute_force(problem)
-    for method in GLOBAL + LOCAL:
+    for method in methods:
         result = relmodels.solve(problem, method)
         if least is None:
             assert result.status == ("infeasible" if method in GLOBAL else "unknown")
