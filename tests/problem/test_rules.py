@@ -20,7 +20,7 @@ copies = [1, 4]
 uses = { mass = 1 }
 [units.valve]
 copies = [1, 4]
-choices = [{ name = "A", reliability = 0.8, uses = { mass = 2 } }, { name = "B", reliability = 0.6, uses = { mass = 1 } }]
+choices = [{ name = "A", reliability = 0.8, uses.mass = 2 }, { name = "B", reliability = 0.6, uses.mass = 1 }]
 [rules.racks]
 """
 RULE = "copies = { pump = 1 }\nparts = { valve = { A = 1 } }\nat_most = 4"
