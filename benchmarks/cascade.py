@@ -12,7 +12,8 @@ import relmodels
 from relmodels import Problem, Result
 
 _IMPORTS = ("relmodels.solvers.cascade.method", "relmodels.solvers.local.ipopt")
-_PARTS = ["forms", "agreement", "growth"]
+_PARTS = ["forms", "agreement", "growth", "catalogues"]
+_FORMS = {"lagrangian": {}, "tolerance": {"coordination": "tolerance"}, "tolerance, as printed": {"as_printed": True}}
 _WIDTHS = {100: [10, 10], 1000: [10, 10, 10], 10_000: [10, 10, 10, 10]}
 
 
@@ -34,8 +35,8 @@ def forms() -> Iterator[list[object]]:
     problems = {name: name for name in ("two-level", "mettas-4", "three-level")}
     for name, problem in (problems | {"six nines, depth 3": random_hierarchy(2, 3)}).items():
         peer = relmodels.solve(problem, "ipopt")
-        for form in ("lagrangian", "tolerance"):
-            result = cascade(problem, coordination=form)
+        for form, options in _FORMS.items():
+            result = cascade(problem, **options)
             gaps = result.details["inconsistency"]
             yield [name, form, len(gaps), f"{gaps[-1]:.0e}", excess(result, peer), f"{result.seconds:.2f}"]
 
@@ -56,56 +57,47 @@ def agreement(seeds: int) -> Iterator[list[object]]:
 
 
 def catalogues(seeds: int) -> Iterator[list[object]]:
+    """SCIP shares no search with the cascade."""
     for seed in range(1, seeds + 1):
         problem = catalogue_hierarchy(seed)
-        result, peer = cascade(problem, certify=30), relmodels.solve(problem, "exact")
-        optimum = result.details["optimum"]
-        above = f"{100 * optimum['distance']:.1f}%" if optimum else ""
-        yield [
-            seed,
-            problem.minimize or "unreliability",
-            result.status,
-            peer.status,
-            above,
-            f"{result.seconds:.1f}",
-            f"{peer.seconds:.2f}",
-        ]
+        result, peer = cascade(problem), relmodels.solve(problem, "scip", time_limit=30)
+        goal, seconds = problem.minimize or "reliability", (f"{one.seconds:.2f}" for one in (result, peer))
+        yield [seed, goal, peer.status, excess(result, peer), *seconds]
 
 
-def solve_sized(components: int, method: str, workers: int) -> tuple[float | None, float, int | None]:
+def solve_sized(components: int, method: str, workers: int | None) -> tuple[float | None, float, int | None]:
     problem = hierarchy(1, [(width, width) for width in _WIDTHS[components]])
     result = cascade(problem, workers=workers) if method == "cascade" else relmodels.solve(problem, method)
     return result.objective, result.seconds, result.details.get("rounds")
 
 
-def growth(sizes: list[int], workers: int) -> Iterator[list[object]]:
+def growth(sizes: list[int]) -> Iterator[list[object]]:
     for size in sizes:
-        for method, count in dict.fromkeys([("ipopt", 1), ("cascade", 1), ("cascade", workers)]):
+        for method, count in (("ipopt", 1), ("cascade", None), ("cascade", 1))[: 2 + (size > 1000)]:
             run = measure(solve_sized, size, method, count, imports=_IMPORTS)
             cost, seconds, rounds = run.value
             shown = "none found" if cost is None else f"{cost:.8g}"
-            yield [size, method, count, shown, rounds or "", f"{seconds:.2f}", f"{run.megabytes:.0f}"]
+            yield [size, method, count or "default", shown, rounds or "", f"{seconds:.2f}", f"{run.megabytes:.0f}"]
 
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--parts", nargs="+", choices=[*_PARTS, "catalogues"], default=_PARTS)
+    arguments.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
     arguments.add_argument("--seeds", type=int, default=6, help="random hierarchies of each depth")
     arguments.add_argument("--sizes", type=int, nargs="+", choices=list(_WIDTHS), default=list(_WIDTHS))
-    arguments.add_argument("--workers", type=int, default=1, help="also cascade on this many processes")
     args = arguments.parse_args()
     # First, because on Linux a new process inherits its parent's peak of memory.
     if "growth" in args.parts:
         header = ["Components", "Method", "Workers", "Cost", "Rounds", "Seconds", "Peak MB of the main process"]
-        print_table(header, growth(args.sizes, args.workers))
+        print_table(header, growth(args.sizes))
     if "forms" in args.parts:
         print_table(["Problem", "Form", "Rounds", "Inconsistency", "Cost over Ipopt's", "Seconds"], forms())
     if "agreement" in args.parts:
         header = ["Depth", "Problems", "Rounds, median / most", "Worst cost over Ipopt's", "Not within 0.1%"]
         print_table(header, agreement(args.seeds))
     if "catalogues" in args.parts:
-        header = ["Seed", "Objective", "Cascade", "Exact", "Above the optimum", "Seconds", "Exact's seconds"]
-        print_table(header, catalogues(args.seeds))
+        header = ["Seed", "Objective", "SCIP", "Objective over SCIP's", "Seconds", "SCIP's seconds"]
+        print_table(header, catalogues(2 * args.seeds))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 import time
 import tracemalloc
@@ -13,7 +14,7 @@ import relmodels
 ENGINES = ["pso", "mpso", "pso-sqp", "aco", "aco-basic"]
 CLASSICS = ["series", "series-parallel", "bridge", "overspeed"]
 EVALUATIONS = 30_000
-REPEATS = 3
+REPEATS, RACES = 3, 11
 
 
 def pymoo_pso(space):
@@ -34,7 +35,7 @@ def race(name, method):
     problem = relmodels.load(name)
     relmodels.solve(problem, method, options={"evaluations": 500})  # imports
     seconds, objectives = [], []
-    for seed in range(REPEATS):
+    for seed in range(RACES):
         started = time.process_time()
         result = relmodels.solve(problem, method, seed=seed, options={"evaluations": EVALUATIONS})
         seconds.append(time.process_time() - started)
@@ -44,9 +45,9 @@ def race(name, method):
 
 
 def race_rows():
-    for name in ("bridge", "mettas-2"):
+    for name in (*CLASSICS, "mettas-2"):
         peer = measure(race, name, pymoo_pso)
-        for method in ["pymoo PSO", *ENGINES]:
+        for method in ["pymoo PSO", *(ENGINES if name in ("bridge", "mettas-2") else ["mpso"])]:
             run = peer if method == "pymoo PSO" else measure(race, name, method)
             seconds, objective = run.value
             yield name, method, objective, f"{seconds:.3f}", f"{peer.value[0] / seconds:.1f}", f"{run.megabytes:.0f}"
@@ -78,7 +79,7 @@ def study_peak(runs):
 
 
 def speed():
-    print(f"Median of {REPEATS} seeds at {EVALUATIONS} evaluations.\n")
+    print(f"Median of {RACES} seeds at {EVALUATIONS} evaluations.\n")
     print_table(["problem", "method", "objective", "CPU seconds", "times faster", "peak MB"], race_rows())
     rates = ((size, f"{measure(evaluation_rate, size).value:,.0f}") for size in (50, 1000, 100_000, 1_000_000))
     print_table(["designs in a batch", "evaluations of bridge a CPU second"], rates)
@@ -87,14 +88,26 @@ def speed():
     print_table(["runs in a study", "peak kB allocated by the study", "peak MB of the process"], rows)
 
 
+def both_readings(problems, engines, seeds, evaluations):
+    """The defaults were chosen with seeds from 1000."""
+    methods = {f"{engine} {is_printed}": engine for engine in engines for is_printed in (False, True)}
+    options = {label: {"as_printed": label.endswith("True")} for label in methods}
+    study = relmodels.compare(problems, methods, options=options, seeds=seeds, evaluations=evaluations)
+    for one in study.summaries:
+        optimum = study.references[one.problem].yardstick
+        own = (run.loss for run in study.runs if (run.problem, run.method) == (one.problem, one.method))
+        median = statistics.median(math.inf if loss is None else loss for loss in own)
+        figures = [f"{value:.10g}" if one.feasible else "" for value in (one.best, one.worst, one.mean)]
+        excess = f"{max(100 * (median / optimum - 1), 0):.2g}%" if median > optimum * (1 + 1e-6) else "none"
+        name = f"`{methods[one.method]}`, {one.reading}"
+        yield one.problem, name, *figures, f"{one.std or 0:.2e}", excess, f"{one.feasible:.0%}"
+
+
 def papers():
-    methods = {"mpso": "mpso", "pso": "pso", "mpso, random steps": "mpso", "pso-sqp": "pso-sqp"}
-    studies = [
-        relmodels.compare(CLASSICS, methods, seeds=50, options={"mpso, random steps": {"random_steps": True}}),
-        relmodels.compare([f"mettas-{case}" for case in range(1, 6)], "pso-sqp", seeds=50, gap=2e-6),
-        relmodels.compare("psst-levels", ["aco", "aco-basic"], seeds=20),
-    ]
-    print(*(study.to_markdown() for study in studies), sep="\n\n")
+    header = ["Problem", "Method", "Best", "Worst", "Mean", "SD", "Median excess", "Feasible"]
+    mettas = [f"mettas-{case}" for case in range(1, 6)]
+    print_table(header, both_readings(CLASSICS, ["mpso", "pso", "pso-sqp"], 50, 50_000))
+    print_table(header, both_readings([*mettas, "two-level", "fyffe", "psst-levels"], ENGINES, 20, 75_000))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,16 @@ from relmodels.evaluation.result import Result, Status
 from relmodels.problem.design import submission_of
 from relmodels.problem.system import System
 from relmodels.solvers.clock import Clock, left_of
-from relmodels.solvers.method import Method, Outcome, Progress, Settings, check_effort, checked_megabytes, relative_gap
+from relmodels.solvers.method import (
+    Method,
+    Outcome,
+    Progress,
+    Settings,
+    check_effort,
+    checked_megabytes,
+    reading_of,
+    relative_gap,
+)
 from relmodels.solvers.open_copies import search_bounded, with_few_copies
 from relmodels.solvers.prices import shadow_prices, slopes_at
 from relmodels.solvers.registry import MethodLike, find_method, method_name
@@ -72,11 +81,12 @@ def solve(
         progress=progress or Settings.progress,
     )
     name = _preferred(system, settings)[0] if method == "auto" else method_name(method)
-    is_impatient = False
+    is_impatient, reading = False, None
 
     def search() -> Outcome:
-        nonlocal name, is_impatient
+        nonlocal name, is_impatient, reading
         name, engine = _choose(method, with_few_copies(system), settings)
+        reading = reading_of(engine.default_reading, options or {})
         # Reading and imports are not in `seconds`, but the user waits for them too.
         clock.time_limit = left_of(clock.time_limit, clock.started - called)
         is_impatient = (
@@ -93,7 +103,7 @@ def solve(
         first = None if start is None else _checked_start(system, start)
         with located(source=system.problem.source):
             outcome = clock.attempt(search) or Outcome()
-            result = conclude(system, name, settings, outcome, first, is_impatient)
+            result = conclude(system, name, settings, outcome, first, is_impatient, reading)
             if write_proof and outcome.proof and result.status in ("optimal", "infeasible"):
                 write_proof(outcome.proof, result)
             elif write_proof:
@@ -183,7 +193,13 @@ def _checked_start(system: System, start: object) -> Checked:
 
 
 def conclude(
-    system: System, name: str, settings: Settings, outcome: Outcome, first: Checked | None, is_impatient: bool = False
+    system: System,
+    name: str,
+    settings: Settings,
+    outcome: Outcome,
+    first: Checked | None,
+    is_impatient: bool = False,
+    reading: str | None = None,
 ) -> Result:
     edited = settings.model
     best = _best(system, outcome, first, is_edited=edited is not None)
@@ -216,6 +232,7 @@ def conclude(
     return Result(
         status=status,
         method=name,
+        reading=reading,
         objective=objective,
         bound=shown_bound,
         unreliability_bound=bound if is_reliability else None,

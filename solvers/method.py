@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_HALF_EVEN
 from typing import TYPE_CHECKING, Any, Protocol
 
+from relmodels.base import checks
 from relmodels.base.defaults import DEFAULT_GAP
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import number, show
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from relmodels.problem.design import Design
     from relmodels.problem.system import System
 
+AS_PRINTED = "as printed"
 _FEWEST_MEGABYTES = 100
 Progress = Callable[[str], None]
 
@@ -66,6 +68,10 @@ class Method(Protocol):
     def reads_models(self) -> bool:
         """Whether it honours `settings.model`."""
 
+    @property
+    def default_reading(self) -> str:
+        """What runs unless the option `as_printed` asks for its paper's own rule. Empty if it has no such option."""
+
     def refusal(self, system: System, settings: Settings, /) -> str | None:
         """Why it cannot take this problem, if it cannot."""
 
@@ -84,6 +90,35 @@ class BuiltIn:
     options: Mapping[str, object] = field(default_factory=dict)
     reads_models: bool = False
     patience: Callable[[System], float] = lambda system: math.inf
+    default_reading: str = ""
+
+
+def reading_of(default_reading: str, options: Mapping[str, object]) -> str | None:
+    return (AS_PRINTED if options.get("as_printed") else default_reading) if default_reading else None
+
+
+def with_two_readings(
+    run: Callable[[System, Settings], Outcome],
+    refusal: Callable[[System, Settings], str | None],
+    options: Mapping[str, object],
+    as_printed: Mapping[str, object],
+    default_reading: str = "amended",
+) -> BuiltIn:
+    """A method from a paper. `as_printed` holds the defaults that differ under the option of that name."""
+
+    def run_as_read(system: System, settings: Settings) -> Outcome:
+        return run(system, replace(settings, options=as_read(settings.options, options, as_printed)))
+
+    offered = {**options, **dict.fromkeys(as_printed), "as_printed": False}
+    return BuiltIn(run_as_read, refusal, offered, default_reading=default_reading)
+
+
+def as_read(
+    given: Mapping[str, object], options: Mapping[str, object], as_printed: Mapping[str, object]
+) -> dict[str, object]:
+    """With the defaults of the reading that is asked for."""
+    defaults = as_printed if checks.flag(given["as_printed"], "options.as_printed") else options
+    return {**given, **{key: defaults[key] for key in as_printed if given[key] is None}}
 
 
 def relative_gap(loss: float, bound: float) -> float:

@@ -20,7 +20,8 @@ from relmodels.solvers.cascade.plan import make_plan
 from relmodels.solvers.cascade.supplied import supply
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.dispatch import conclude, method_options
-from relmodels.solvers.method import Outcome, Progress, Settings, check_effort, checked_megabytes
+from relmodels.solvers.local.ipopt_bridge import missing_ipopt
+from relmodels.solvers.method import Outcome, Progress, Settings, as_read, check_effort, checked_megabytes, reading_of
 
 
 class Cascade:
@@ -52,6 +53,8 @@ class Cascade:
     def model(self, element: str) -> ConcreteModel:
         """The element's `ConcreteModel`. Constraints added to it hold in every later `solve`."""
         plan, found = self._plan, self._element(element)
+        if reason := missing_ipopt():
+            raise InputError(f"an element's model {reason}", source=plan.system.problem.source)
         if element not in plan.handled:
             plan.handled[element] = ElementModel(found, plan.has_tolerances, for_user=True)
         return plan.handled[element].model
@@ -79,17 +82,22 @@ class Cascade:
         check_effort(time_limit=time_limit)
         for built in plan.handled.values():
             variables_read(built.model.component_data_objects(Constraint, active=True))  # for what it refuses
-        if (options or {}).get("coordination", plan.coordination) != plan.coordination:
+        given = method_options("cascade", method.METHOD, options or {})
+        if given["coordination"] is None and given["as_printed"] is not True:
+            given["coordination"] = plan.coordination
+        given = as_read(given, method.OPTIONS, method.AS_PRINTED)
+        if given["coordination"] != plan.coordination:
             raise InputError("the models depend on it, so give it to Cascade(...)", "options.coordination")
         settings = Settings(
             clock=Clock(math.inf if time_limit is None else time_limit, checked_megabytes(memory_limit)),
-            options=method_options("cascade", method.METHOD, options or {}),
+            options=given,
             executor=executor,
             progress=progress or Settings.progress,
         )
         with settings.clock.enforced(), located(source=plan.system.problem.source):
             outcome, found = settings.clock.attempt(lambda: method.run_plan(plan, settings)) or (Outcome(), None)
-            return conclude(found.system if found else plan.system, "cascade", settings, outcome, None)
+            reading = reading_of(method.METHOD.default_reading, given)
+            return conclude(found.system if found else plan.system, "cascade", settings, outcome, None, reading=reading)
 
     def _element(self, name: str) -> Element:
         if name not in self._plan.elements:

@@ -26,6 +26,7 @@ class Result(StatedTerms, Answer):
 
     status: Status
     method: str
+    reading: str | None = field(default=None, repr=False)  # of a paper's method: as printed, amended or reconstructed
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
@@ -49,6 +50,7 @@ class Result(StatedTerms, Answer):
     def to_dict(self) -> dict[str, Any]:
         always = ("status", "method", "objective", "bound", "gap", "seconds")
         if_known = (
+            "reading",
             "unreliability_bound",
             "message",
             "start_objective",

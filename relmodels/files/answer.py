@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 SUFFIXES = (".json", ".csv", ".xlsx")
-_SUMMARY = ("status", "method", "objective", "bound", "gap", "seconds", "evaluations", "feasible", "message")
+_SUMMARY = ("status", "method", "reading", "objective", "bound", "gap", "seconds", "evaluations", "feasible", "message")
 
 
 def save_answer(answer: Answer, path: PathLike) -> None:

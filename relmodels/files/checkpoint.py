@@ -26,7 +26,7 @@ class Checkpoint:
         self._path = Path(path)
         check_writable(path)
         if not self._path.exists() or not self._path.stat().st_size:
-            write_text(path, json.dumps({"format": FORMAT, "kind": _KIND}) + "\n")
+            write_text(path, json.dumps({"format": FORMAT, "kind": _KIND, "readings": True}) + "\n")
         self._starts: dict[str, int] = {}
         try:
             self._file = open(path, "a+b")  # noqa: SIM115
@@ -49,6 +49,7 @@ class Checkpoint:
         if heading.get("format") != FORMAT:
             cause = f"this release reads format {FORMAT}, not {brief(heading.get('format'))}; upgrade relmodels"
             raise InputError(cause, "format", str(self._path))
+        self.predates_readings = not heading.get("readings")
         start = len(line)
         for line in self._file:
             if _is_sound(record := _parsed(line)):

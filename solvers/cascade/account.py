@@ -18,7 +18,7 @@ from relmodels.solvers.cascade.points import sweep_elements
 from relmodels.solvers.cascade.search import Found
 from relmodels.solvers.cascade.structure import Key, run_steps
 from relmodels.solvers.exact import method as exact
-from relmodels.solvers.method import Settings
+from relmodels.solvers.method import Outcome, Settings
 
 # A search that was cut short says little if its bound is further off than this.
 _USEFUL_BOUND = 0.1
@@ -26,7 +26,10 @@ _USEFUL_BOUND = 0.1
 
 def tree_rows(plan: Plan, found: Found, solvers: dict[str, str]) -> list[dict[str, Any]]:
     """Achieved values are those of the returned design, evaluated whole."""
-    blocks, uses = _achieved(plan, found)
+    blocks, totals = _achieved(plan, found)
+    uses = {
+        name: {use: float(totals[name][use]) for use in element.resources} for name, element in plan.elements.items()
+    }
     return [
         {
             "name": name,
@@ -35,10 +38,8 @@ def tree_rows(plan: Plan, found: Found, solvers: dict[str, str]) -> list[dict[st
             "units": [item for holding in element.holdings for item in holding.items],
             "linking": [key.name for key in element.linking],
             "solver": solvers[name],
-            "target": _target(plan, element, found, blocks),
-            "achieved": _figures(
-                element.block and blocks.get(element.block), {use: uses[name][use] for use in element.resources}
-            ),
+            "target": _target(plan, element, found, blocks, uses[name]),
+            "achieved": _figures(element.block and blocks.get(element.block), uses[name]),
         }
         for name, element in plan.elements.items()
     ]
@@ -73,13 +74,17 @@ def _achieved(plan: Plan, found: Found) -> tuple[dict[Key, Any], dict[str, Count
     return sweep_elements(plan.elements, known), uses
 
 
-def _target(plan: Plan, element: Element, found: Found, achieved: dict[Key, Any]) -> dict[str, Any]:
+def _target(
+    plan: Plan, element: Element, found: Found, achieved: dict[Key, Any], uses: dict[str, float]
+) -> dict[str, Any]:
     if element.parent is None:
         stated = [target for key, target in element.targets.values() if key == element.block]
         figures = _figures(None, {resource: float(limit) for resource, limit in element.limits.items()})
         if least := max((target.least for target in stated), default=None):
             figures |= {"reliability": float(least), "unreliability": float(complement(least))}
         return figures
+    if found.replies is None:
+        return _figures(element.block and achieved.get(element.block), uses)
     if element.parent not in found.replies:
         return _figures(None, {})
     asked = dict(zip(element.interface, found.replies[element.parent].held[element.name].tolist(), strict=True))
@@ -92,13 +97,13 @@ def _target(plan: Plan, element: Element, found: Found, achieved: dict[Key, Any]
     )
 
 
-def certify(system: System, found: Found, settings: Settings, seconds: float) -> tuple[dict[str, Any] | None, str]:
-    """What `exact` proves in the time allowed, and a sentence on how far the design is from it."""
+def certify(system: System, found: Found | None, settings: Settings, seconds: float) -> tuple[Outcome, bool]:
+    """What `exact` finds in the time allowed, and whether it came to its end."""
     if not seconds or settings.clock.expired or exact.refusal(system, settings):
-        return None, ""
-    allowed = settings.clock.within(seconds)
-    outcome = allowed.attempt(lambda: exact.search(system, Settings(allowed, settings.gap, found.checked.design)))
-    return distance_from(outcome.bound if outcome else None, found, is_optimum=not allowed.expired)
+        return Outcome(), False
+    allowed, start = settings.clock.within(seconds), found.checked.design if found else None
+    outcome = allowed.attempt(lambda: exact.search(system, Settings(allowed, settings.gap, start)))
+    return outcome or Outcome(), not allowed.expired
 
 
 def distance_from(bound: float | None, found: Found, is_optimum: bool) -> tuple[dict[str, Any] | None, str]:

@@ -17,8 +17,8 @@ SolveAll = Callable[[dict[str, Request]], dict[str, Reply]]
 
 
 class Coordinator:
-    def __init__(self, elements: dict[str, Element], form: type[Link], solve_all: SolveAll) -> None:
-        self._elements, self._form, self._solve_all = elements, form, solve_all
+    def __init__(self, elements: dict[str, Element], form: type[Link], growth: float, solve_all: SolveAll) -> None:
+        self._elements, self._form, self._growth, self._solve_all = elements, form, growth, solve_all
         self._root = next(iter(elements.values()))
         by_depth = defaultdict(list)
         for element in elements.values():
@@ -37,7 +37,7 @@ class Coordinator:
         goal, limits = self._root.objective, self._root.limits
         for name, element in list(self._elements.items())[1:]:
             z = np.array([start.values.get(key, 0.0) for key in element.interface])
-            self.links[name] = self._form(element, z, goal)
+            self.links[name] = self._form(element, z, goal, self._growth)
         for level in reversed(self._levels):
             self.replies |= self._solve_all({element.name: self._evaluation(element, start) for element in level})
             for name in filter(self.links.__contains__, (element.name for element in level)):

@@ -19,14 +19,14 @@ _MOST_CAUTION = 1e5
 _PATIENCE = 30
 _NOISE, _LEAP = 1e-5, 0.05
 # The tolerance form's weights, which freeze the targets before these have settled if they are high or rise fast.
-_FIRST_WEIGHT, _GROWTH = 0.1, 1.11
+_FIRST_WEIGHT = 0.1
 
 
 class Link:
     """An element's tie to its parent. `down` is what the element is asked, and `up` what its parent is told."""
 
-    def __init__(self, element: Element, start: Array, objective: Key | None) -> None:
-        self.element = element
+    def __init__(self, element: Element, start: Array, objective: Key | None, growth: float) -> None:
+        self.element, self._growth = element, growth
         self.is_use = np.array([key.kind == "use" for key in element.interface], dtype=bool)
         self.is_objective = np.array([key == objective for key in element.interface], dtype=bool)
         spans = (element.ranges[key] if key.kind == "variable" else (0.0, 1.0) for key in element.interface)
@@ -77,7 +77,7 @@ class ToleranceLink(Link):
         self.down = self._deviation_from(self.up.target)
 
     def ask(self, target: Array) -> None:
-        self._weight *= _GROWTH
+        self._weight *= self._growth
         self.down = self._deviation_from(target)
 
     def answer(self, z: Array, compliance: Array | None) -> None:
@@ -93,8 +93,8 @@ class LagrangianLink(Link):
     The parent then holds a second-order model of each child, and near the solution a round is a Newton step.
     """
 
-    def __init__(self, element: Element, start: Array, objective: Key | None) -> None:
-        super().__init__(element, start, objective)
+    def __init__(self, element: Element, start: Array, objective: Key | None, growth: float) -> None:
+        super().__init__(element, start, objective, growth)
         self._is_block = np.array([key.kind == "block" for key in element.interface], dtype=bool)
         self._curvature = self.up.weight
         self._concavity = 0.0

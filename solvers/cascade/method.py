@@ -2,66 +2,86 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
+from contextlib import closing, nullcontext
 from typing import Any
 
 from relmodels.base.errors import InputError
-from relmodels.base.numbers import number, whole
+from relmodels.base.memory import collector_paused
+from relmodels.base.numbers import number
 from relmodels.evaluation.check import check
 from relmodels.problem.system import System
 from relmodels.solvers.cascade.account import certify, distance_from, tree_rows
 from relmodels.solvers.cascade.plan import Plan, make_plan
 from relmodels.solvers.cascade.points import Point
 from relmodels.solvers.cascade.reach import out_of_reach
+from relmodels.solvers.cascade.schedule import QUICK, schedule_of
 from relmodels.solvers.cascade.search import Found, Search
 from relmodels.solvers.cascade.supplied import load_solution
-from relmodels.solvers.cascade.workers import Workers
+from relmodels.solvers.cascade.workers import Workers, open_lanes
 from relmodels.solvers.exact import method as exact
 from relmodels.solvers.local.ipopt_bridge import missing_ipopt
-from relmodels.solvers.method import BuiltIn, Outcome, Settings
-from relmodels.solvers.parallel.executors import open_executor
+from relmodels.solvers.method import Outcome, Settings, with_two_readings
 
-OPTIONS = {"coordination": "lagrangian", "rounds": 100, "certify": None, "workers": None, "scheduler": None}
+OPTIONS = {
+    "coordination": "lagrangian",
+    "rounds": None,
+    "growth": None,
+    "agreement": None,
+    "certify": None,
+    "workers": None,
+    "scheduler": None,
+}
+AS_PRINTED = {"coordination": "tolerance", **QUICK._asdict()}
 # Unless asked, `exact` gets this long to certify a problem of at most this many units.
 _CERTIFY_SECONDS, _CERTIFY_UNITS = 5.0, 50
+_SECONDS_TO_COMBINE = 60.0
 
 
 def refusal(system: System, settings: Settings) -> str | None:
     if settings.model is not None:
         return "builds a model for each element, so it cannot take this one (relmodels.Cascade can be added to)"
-    return "does not take an assignment" if system.assign else missing_ipopt()
+    return "does not take an assignment" if system.assign else None if system.is_discrete else missing_ipopt()
 
 
 def run(system: System, settings: Settings) -> Outcome:
-    return run_plan(make_plan(system, settings.options.get("coordination", OPTIONS["coordination"])), settings)[0]
+    with collector_paused():
+        plan = make_plan(system, settings.options["coordination"])
+    return run_plan(plan, settings)[0]
 
 
 def run_plan(plan: Plan, settings: Settings) -> tuple[Outcome, Found | None]:
-    system, options = plan.system, {**OPTIONS, **settings.options}
-    rounds = whole(options["rounds"], "options.rounds", 1)
-    seconds = _seconds_to_certify(options["certify"], system)
-    where = {"executor": settings.executor, "workers": options["workers"], "scheduler": options["scheduler"]}
-    if all(choice is None for choice in where.values()):
-        where["workers"] = 1
-    with open_executor(**where) as executor:
-        if _is_one_discrete_element(plan, settings):
-            return _solve_whole(plan, settings)
-        workers = Workers(plan.elements, plan.handled, plan.has_tolerances, executor, settings.clock)
-        search = Search(plan, settings, workers, rounds)
-        try:
+    options = settings.options
+    schedule = schedule_of(plan, options)
+    seconds = _seconds_to_certify(options["certify"], plan.system)
+    is_folded = _can_fold(plan, settings)
+    with open_lanes(
+        settings.executor, options["workers"], options["scheduler"], 1 if is_folded else len(plan.elements)
+    ) as lanes:
+        if is_folded:
+            return _fold(plan, settings)
+        workers = Workers(plan.elements, plan.handled, plan.has_tolerances, lanes, settings.clock)
+        # The collector would walk every element's model again and again. Only SCIP leaves it much to do.
+        with closing(workers), nullcontext() if plan.is_rounded_or_handled else collector_paused():
+            search = Search(plan, settings, workers, schedule)
             return settings.clock.best_effort(search.run, lambda: _account(search, workers, settings, seconds))
-        finally:
-            workers.close()
 
 
 def _account(search: Search, workers: Workers, settings: Settings, seconds: float) -> tuple[Outcome, Found | None]:
-    plan, system = search.plan, search.plan.system
-    if search.best:
-        load_solution(plan, workers.local, search.best.replies)
+    plan = search.plan
+    if search.best and search.best.replies:
+        load_solution(plan, workers.handled, search.best.replies)
+    known, is_optimum = Outcome(), False
+    if not plan.handled and (search.best or (search.discrete and search.latest)):
+        known, is_optimum = certify(plan.system, search.best, settings, seconds)
+    if known.design and search.discrete:
+        search.adopt(known.design)
     best, shown = search.best, search.best or search.latest
-    optimum, sentence = certify(system, best, settings, seconds) if best and not plan.handled else (None, "")
+    optimum, sentence = distance_from(known.bound, best, is_optimum) if best else (None, "")
     solvers = {name: "scip" if name in search.discrete else "ipopt" for name in plan.elements}
     tree = tree_rows(plan, shown, solvers) if shown else []
-    details = _details(plan, search.converged, search.inconsistency, tree, optimum)
+    details = _details(plan, search.converged, search.inconsistency, tree, optimum, search.stalled)
     message = f"{search.message} {sentence}".strip()
     return Outcome(design=best.checked.design if best else None, message=message, details=details), best
 
@@ -74,10 +94,13 @@ def _seconds_to_certify(given: Any, system: System) -> float:
     return float(given)
 
 
-def _details(plan: Plan, converged: bool, gaps: list[float], tree: list[Any], optimum: Any) -> dict[str, Any]:
+def _details(
+    plan: Plan, converged: bool, gaps: list[float], tree: list[Any], optimum: Any, stalled: bool = False
+) -> dict[str, Any]:
     return {
         "coordination": plan.coordination,
         "converged": converged,
+        "stalled": stalled,
         "rounds": len(gaps),
         "tree": tree,
         "inconsistency": gaps,
@@ -85,23 +108,31 @@ def _details(plan: Plan, converged: bool, gaps: list[float], tree: list[Any], op
     }
 
 
-def _is_one_discrete_element(plan: Plan, settings: Settings) -> bool:
+def _can_fold(plan: Plan, settings: Settings) -> bool:
     root, *others = plan.elements.values()
-    is_plain = not (others or plan.handled or exact.refusal(plan.system, settings))
-    return root.has_options and is_plain and not out_of_reach(plan)
+    has_no_prices = plan.system.is_discrete or (root.has_options and not others)
+    return has_no_prices and not (plan.handled or exact.refusal(plan.system, settings))
 
 
-def _solve_whole(plan: Plan, settings: Settings) -> tuple[Outcome, Found | None]:
-    """With nothing to coordinate, the element is the problem itself, and `exact` is the best exact method for it."""
-    outcome = exact.run(plan.system, settings)
+def _fold(plan: Plan, settings: Settings) -> tuple[Outcome, Found | None]:
+    """No price leads a child to the right whole numbers, so it answers with all its undominated designs instead.
+
+    Its parent combines them, and the root chooses. That is the folding of modules with which `exact` begins.
+    """
+    clock = settings.clock.within(_SECONDS_TO_COMBINE) if settings.clock.time_limit == math.inf else settings.clock
+    own = dataclasses.replace(settings, clock=clock)
+    outcome = Outcome(message=message) if (message := out_of_reach(plan)) else exact.run(plan.system, own)
+    if clock.expired and not settings.clock.expired:
+        message = f"The search among the elements' designs stopped after {clock.time_limit:g} s; give a time limit."
     if outcome.design is None:
-        return Outcome(message=outcome.message, details=_details(plan, False, [], [], None)), None
-    found = Found(plan.system, check(plan.system, outcome.design), Point(), {})
-    is_complete = not settings.clock.expired
-    optimum, sentence = distance_from(outcome.bound, found, is_complete)
-    details = _details(plan, is_complete, [0.0], tree_rows(plan, found, dict.fromkeys(plan.elements, "exact")), optimum)
-    message = f"The hierarchy has one element, so nothing was cascaded. {sentence}".strip()
-    return Outcome(design=outcome.design, message=message, details=details), found
+        return Outcome(message=message or outcome.message, details=_details(plan, False, [], [], None)), None
+    found = Found(plan.system, check(plan.system, outcome.design), Point(), None)
+    optimum, sentence = distance_from(outcome.bound, found, is_optimum=not clock.expired)
+    tree = tree_rows(plan, found, dict.fromkeys(plan.elements, "exact"))
+    if len(plan.elements) == 1:
+        message = f"The hierarchy has one element, so nothing was cascaded. {message}".strip()
+    details = _details(plan, not clock.expired, [0.0], tree, optimum)
+    return Outcome(design=outcome.design, message=f"{message} {sentence}".strip(), details=details), found
 
 
-METHOD = BuiltIn(run, refusal, OPTIONS)
+METHOD = with_two_readings(run, refusal, OPTIONS, AS_PRINTED)

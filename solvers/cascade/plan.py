@@ -30,6 +30,10 @@ class Plan:
     def has_tolerances(self) -> bool:
         return self.coordination == "tolerance"
 
+    @property
+    def is_rounded_or_handled(self) -> bool:
+        return bool(self.handled) or any(element.has_options for element in self.elements.values())
+
     def under(self, name: str) -> list[Element]:
         """The element and all below it."""
         found = [self.elements[name]]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from relmodels.base.numbers import complement
 from relmodels.evaluation.check import Checked, check
+from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.solvers.cascade.coordinator import Coordinator
 from relmodels.solvers.cascade.element import Rule
@@ -16,6 +17,7 @@ from relmodels.solvers.cascade.plan import Plan
 from relmodels.solvers.cascade.points import Point, design_at, nudged, point_of
 from relmodels.solvers.cascade.reach import out_of_reach, shortfall_message, widest_gap
 from relmodels.solvers.cascade.reselect import Reselection
+from relmodels.solvers.cascade.schedule import Schedule
 from relmodels.solvers.cascade.start import first_design
 from relmodels.solvers.cascade.subproblem import Reply
 from relmodels.solvers.cascade.supplied import with_supplied
@@ -23,15 +25,15 @@ from relmodels.solvers.cascade.workers import Stopped, Workers
 from relmodels.solvers.method import Settings
 from relmodels.solvers.repair import repair
 
-# Gaps between targets and responses: where they agree, and where whole numbers may be chosen from them.
-_AGREED, _ROUGH = 1e-7, 1e-3
+_ROUGH = 1e-3  # the gap between targets and responses at which whole numbers may be chosen from them
 _ROUGH_ROUNDS, _FIXED_ROUNDS = 12, 15
-_FLAT, _CLOSE = 1e-8, 1e-4
+_FLAT, _CLOSE, _AT_REST = 1e-8, 1e-4, 1e-3
 _QUICK_ROUNDS, _FRUITLESS_ROUNDS, _FAULTY_ROUNDS = 10, 15, 3
+_FRUITLESS_SHARE = 0.15  # of the rounds, which the tolerance form fills with small steps
 _RUNAWAY_STRAIN = 1e7
 _PENALTY = 1e4
 _BATCHES, _TRIES = 4, 4
-_FRUITLESS_PROPOSALS, _FRUITLESS_DIRECT = 5, 16
+_FRUITLESS_PROPOSALS = 5
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Found:
     system: System  # with any supplied models' responses in it
     checked: Checked
     point: Point
-    replies: dict[str, Reply]
+    replies: dict[str, Reply] | None  # None if each was asked for one of its own designs
 
     @property
     def loss(self) -> float:
@@ -49,12 +51,13 @@ class Found:
 
 
 class Search:
-    def __init__(self, plan: Plan, settings: Settings, workers: Workers, rounds: int) -> None:
-        self.plan, self._settings, self._workers, self._rounds = plan, settings, workers, rounds
+    def __init__(self, plan: Plan, settings: Settings, workers: Workers, schedule: Schedule) -> None:
+        self.plan, self._settings, self._workers, self._schedule = plan, settings, workers, schedule
         self.best: Found | None = None
         self.latest: Found | None = None
         self.inconsistency: list[float] = []
-        self.converged = self._agrees = False
+        self.converged = self.stalled = self._agrees = False
+        self._is_at_rest = False
         self.message = ""
         first = settings.start or first_design(plan.system, plan.options)
         self._start = point_of(plan.system, plan.options, plan.elements, first)
@@ -62,7 +65,7 @@ class Search:
         self.discrete = [
             name
             for name, element in plan.elements.items()
-            if element.has_options or (name in workers.local and workers.local[name].program.is_integer.any())
+            if element.has_options or (name in workers.handled and workers.handled[name].program.is_integer.any())
         ]
         self._coordinator = self._new_coordinator()
 
@@ -70,6 +73,15 @@ class Search:
         self.message = out_of_reach(self.plan)
         if not self.message:
             self._settings.clock.best_effort(self._cascade_until_stopped, self._judge_what_is_left)
+
+    def adopt(self, design: Design) -> None:
+        """A design that `exact` found, if it is better. Each element's target is then its part of that design."""
+        found = Found(self.plan.system, check(self.plan.system, design), Point(), None)
+        if found.checked.feasible and _is_better(found, self.best):
+            self.best, self.message = (
+                found,
+                "The elements' rounding fell short, so the design is that of the check by exact.",
+            )
 
     def _cascade_until_stopped(self) -> None:
         try:
@@ -83,10 +95,14 @@ class Search:
             self._judge(self._start)
 
     def _new_coordinator(self) -> Coordinator:
-        return Coordinator(self.plan.elements, FORMS[self.plan.coordination], self._workers.solve_all)
+        return Coordinator(
+            self.plan.elements, FORMS[self.plan.coordination], self._schedule.growth, self._workers.solve_all
+        )
 
     def _cascade(self) -> None:
-        tolerance, rounds = (_ROUGH, min(_ROUGH_ROUNDS, self._rounds)) if self.discrete else (_AGREED, self._rounds)
+        tolerance, rounds = self._schedule.agreement, self._schedule.rounds
+        if self.discrete:
+            tolerance, rounds = max(tolerance, _ROUGH), min(rounds, _ROUGH_ROUNDS)
         self._coordinator.open(self._opening)
         self._coordinate(rounds, tolerance, keeps_best=not (self.discrete or self.plan.handled))
         if not self._agrees and self._is_stuck():
@@ -100,6 +116,13 @@ class Search:
             self._finish()
         if self._agrees and self.best is None:
             self.message = "The elements agreed on their targets, but on no feasible design."
+        elif not self.converged and self._is_at_rest and not self._coordinator.faults:
+            self.stalled = True
+            remedy = " Give a lower growth and more rounds, or use the Lagrangian form." * self.plan.has_tolerances
+            self.message = (
+                f"The cascade stalled after {len(self.inconsistency)} rounds: it has all but stopped gaining, "
+                f"and {widest_gap(self._coordinator)}.{remedy}"
+            )
         elif not self.converged:
             self.message = (
                 f"The cascade did not converge in {len(self.inconsistency)} rounds: {widest_gap(self._coordinator)}."
@@ -107,13 +130,15 @@ class Search:
         if self.best is None and self.latest is not None and self.latest.checked.violations:
             self.message += f" In its last design {self.latest.checked.violations[0].message}."
 
-    def _coordinate(self, rounds: int, tolerance: float = _AGREED, keeps_best: bool = False) -> bool:
+    def _coordinate(self, rounds: int, tolerance: float | None = None, keeps_best: bool = False) -> bool:
         """Whether targets and responses came to agree. With `keeps_best`, a long run's designs are judged too."""
         coordinator, faulty, fruitless, before = self._coordinator, 0, 0, math.inf
+        tolerance = self._schedule.agreement if tolerance is None else tolerance
         for done in range(rounds):
             gap, move = coordinator.round()
             self.inconsistency.append(gap)
             self._settings.progress(f"round {len(self.inconsistency)}: inconsistency {gap:.1e}")
+            self._is_at_rest = move < _AT_REST
             faulty = faulty + 1 if coordinator.faults else 0
             # Where the objective is flat, targets may drift for long without any gain.
             is_flat = abs(coordinator.loss - before) < _FLAT * coordinator.scale and not self.plan.handled
@@ -122,8 +147,8 @@ class Search:
                 break
             if keeps_best and done >= _QUICK_ROUNDS and gap < 0.1:
                 fruitless = 0 if self._improves() else fruitless + 1
-                if fruitless == _FRUITLESS_ROUNDS:
-                    self._agrees = gap < _CLOSE
+                if fruitless >= max(_FRUITLESS_ROUNDS, rounds * _FRUITLESS_SHARE * self.plan.has_tolerances):
+                    self._agrees, self._is_at_rest = gap < _CLOSE, True
                     break
             before = coordinator.loss
         return self._agrees
@@ -178,7 +203,9 @@ class Search:
     def _judge(self, point: Point) -> Found:
         """Only the elements know a user's constraints. With any, nothing is repaired and only agreement counts."""
         plan, replies = self.plan, dict(self._coordinator.replies)
-        system, design = with_supplied(plan, self._workers.local, replies, design_at(plan.system, plan.options, point))
+        system, design = with_supplied(
+            plan, self._workers.handled, replies, design_at(plan.system, plan.options, point)
+        )
         checked = (None if plan.handled else repair(system, design)) or check(system, design)
         self.latest = found = Found(system, checked, point, replies)
         is_allowed = checked.feasible and (self._agrees or not plan.handled)
@@ -218,21 +245,17 @@ class Search:
         """Elements that round by themselves overspend or leave something over, so trade options between them."""
         if not any(element.has_options for element in self.plan.elements.values()):
             return
-        selection = Reselection(self.plan, {name: self._workers.local[name] for name in self.plan.handled})
+        selection = Reselection(self.plan, self._workers.handled)
         last, fruitless = self._held(), 0
         selection.exclude(last)
-        # With nothing continuous and no rules of a user's, a proposal can be judged without the elements.
-        is_direct = self.plan.system.is_discrete and not self.plan.handled
-        while fruitless < (_FRUITLESS_DIRECT if is_direct else _FRUITLESS_PROPOSALS):
+        while fruitless < _FRUITLESS_PROPOSALS:
             before = self.best
             # Walking on from a worse design reaches what the model around the best one cannot see.
             point = selection.propose(before.point if before and fruitless % 4 == 0 else last, self._settings.clock)
             if point is None:
                 break
-            last = self._judge(point).point if is_direct else self._hold(point)
+            last = self._hold(point)
             fruitless = 0 if _is_better(self.best, before) else fruitless + 1
-        if is_direct and self.best is not None:
-            self._hold(self.best.point)
 
     def _hold(self, point: Point) -> Point:
         """Coordinate afresh with these options fixed."""

@@ -13,8 +13,8 @@ _RIGID = 1e14
 _REGULARISATION = 1e-11
 
 
-def compliance(program: Program, box: Box, solution: LocalSolution, columns: Array) -> Array | None:
-    """The fall in each of these variables as the price of each rises, or None if that is undefined.
+def compliances(program: Program, box: Box, solution: LocalSolution, groups: list[Array]) -> list[Array] | None:
+    """For each element's variables, the fall in each as the price of each rises. None if that is undefined.
 
     Bounds and inequalities count as Ipopt's barrier has them: a spring of the multiplier over the slack.
     """
@@ -35,13 +35,16 @@ def compliance(program: Program, box: Box, solution: LocalSolution, columns: Arr
     lower = np.where(is_free[rows] & is_free[across], lower, 0.0)
     if not np.isfinite(lower).all():
         return None
-    pushes = np.zeros((size, len(columns)))
-    pushes[columns, np.arange(len(columns))] = 1
+    # Elements do not feel each other, so one push serves a variable of each.
+    pushes = np.zeros((size, max(map(len, groups))))
+    for columns in groups:
+        pushes[columns, np.arange(len(columns))] = 1
     try:
-        moves = _solve_symmetric(rows, across, lower, diagonal, pushes)[columns]
+        moves = _solve_symmetric(rows, across, lower, diagonal, pushes)
     except (np.linalg.LinAlgError, RuntimeError):
         return None
-    return (moves + moves.T) / 2 if np.isfinite(moves).all() else None
+    own = [moves[columns, : len(columns)] for columns in groups]
+    return [(one + one.T) / 2 for one in own] if all(np.isfinite(one).all() for one in own) else None
 
 
 def _stiffness(value: Array, lower: Array, upper: Array, multiplier: Array) -> Array:

@@ -1,38 +1,20 @@
-"""Solving one element for given targets. All that changes travels in the request, so any process can answer it."""
+"""An element under given targets. All that changes travels in the request, so any process can answer it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from relmodels.base.numbers import Array
-from relmodels.models.compiled.program import Box
+from relmodels.models.compiled.program import Box, Program
 from relmodels.models.layout import value_of
 from relmodels.solvers.cascade.element import Rule
 from relmodels.solvers.cascade.model import ElementModel
 from relmodels.solvers.cascade.points import Point
-from relmodels.solvers.cascade.sensitivity import compliance
 from relmodels.solvers.cascade.structure import Key
-from relmodels.solvers.clock import Clock
-from relmodels.solvers.local.ipopt_bridge import IpoptBridge, LocalSolution
-from relmodels.solvers.method import Settings
-
-# Ipopt's options. The terms come scaled, and a warm start stays close to the bounds that it was at.
-_COLD = {"max_iter": 200, "nlp_scaling_method": "none", "tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 4}
-_WARM = _COLD | {
-    "mu_strategy": "monotone",
-    "mu_init": 1e-6,
-    "bound_push": 1e-6,
-    "bound_frac": 1e-6,
-    "max_iter": 40,
-    "bound_mult_init_method": "mu-based",
-    "slack_bound_push": 1e-6,
-    "slack_bound_frac": 1e-6,
-}
-_LAST_RESORT = {"mu_strategy": "monotone", "max_iter": 300}
-_EXACT_GAP, _EXACT_NODES = 1e-3, 1000
+from relmodels.solvers.local.ipopt_bridge import LocalSolution
 
 # How whole numbers are treated; or that the start is only to be evaluated.
 Mode = Literal["relaxed", "exact", "fixed", "evaluate"]
@@ -75,18 +57,24 @@ class Reply:
     iterations: int = 0
 
 
+def variables_needed(built: ElementModel) -> list[Any]:
+    """They get columns even if nothing reads them. Those that it is told get their latest ranges too."""
+    for key, variable in built.told.items():
+        variable.bounds = built.element.ranges[key]
+    copies = (variable for copies in built.copies.values() for variable in copies)
+    return [*copies, *built.model.log_q.values(), *built.model.variable.values()]
+
+
 class Subproblem:
-    def __init__(self, built: ElementModel) -> None:
+    """An element's part in a program, which may hold others too. `own` are its columns."""
+
+    def __init__(self, built: ElementModel, program: Program, own: Array) -> None:
         self.built, self.element, model = built, built.element, built.model
-        for key, variable in built.told.items():
-            variable.bounds = built.element.ranges[key]
-        every = [variable for copies in built.copies.values() for variable in copies]
+        self.program, self._own = program, own
         self._decided = {
             **{Key("unit", name): variable for name, variable in model.log_q.items()},
             **{Key("variable", name): variable for name, variable in model.variable.items()},
         }
-        self._bridge = IpoptBridge(model, [*every, *self._decided.values()])
-        self.program = program = self._bridge.program
         self._columns = {link: program.columns(copies) for link, copies in built.copies.items()}
         self._decided_columns = program.columns(self._decided.values())
         self._shortfalls = program.columns(model.shortfall.values())
@@ -97,32 +85,24 @@ class Subproblem:
             if count > 1
         }
         self._is_use = {link: np.array([key.kind == "use" for key in keys]) for link, keys in built.links.items()}
-        self._initial = program.point()
+        self._initial = self._values()
 
-    def solve(self, request: Request, clock: Clock) -> Reply:
-        scales = {link: self._set_terms(link, terms, request.worth) for link, terms in request.terms.items()}
+    @property
+    def responses(self) -> Array:
+        return self._columns[self.element.name]
+
+    def take(self, request: Request) -> None:
+        """Sets the model's parameters."""
+        self._scales = {link: self._set_terms(link, terms, request.worth) for link, terms in request.terms.items()}
         self._set_rules(request)
-        box = self.program.box()
-        x = self._start(request, scales, box)
-        if request.mode == "exact" and self.program.is_integer.any():
-            from relmodels.solvers.general.scip import best_point
 
-            best = best_point(self.program, box, Settings(clock=clock, gap=_EXACT_GAP), _EXACT_NODES)
-            x = x if best is None else best
-        if request.mode in ("exact", "fixed"):
-            box = self._with_integers_fixed(box, x)
-        if request.mode == "evaluate":
-            found = LocalSolution(x, self.program.excesses(x, box)[0], 0.0, True, "", 0, x[:0], x[:0])
-        else:
-            found = self._minimise(x, box, clock, request)
-        own = self.element.name
-        give = None
-        if request.wants_compliance and found.converged:
-            give = compliance(self.program, box, found, self._columns[own])
-            give = None if give is None else give * np.outer(scales[own], scales[own]) / request.worth
+    def reply(self, request: Request, found: LocalSolution, compliance: Array | None) -> Reply:
+        if compliance is not None:
+            scale = self._scales[self.element.name]
+            compliance = compliance * np.outer(scale, scale) / request.worth
         return Reply(
-            x=found.x,
-            held={link: found.x[columns] * scales[link] for link, columns in self._columns.items()},
+            x=found.x[self._own],
+            held={link: found.x[columns] * self._scales[link] for link, columns in self._columns.items()},
             point=Point(
                 dict(zip(self._decided, found.x[self._decided_columns].tolist(), strict=True)),
                 {name: int(np.argmax(found.x[columns])) for name, columns in self.picks.items()},
@@ -130,12 +110,12 @@ class Subproblem:
             loss=self._loss(found.x),
             shortfalls=dict(zip(self.built.model.shortfall, found.x[self._shortfalls].tolist(), strict=True)),
             fault="" if found.converged else found.message,
-            compliance=give,
+            compliance=compliance,
             iterations=found.iterations,
         )
 
     def load(self, reply: Reply) -> None:
-        """Put an earlier solution in the model. The scale of the uses may have changed since."""
+        """Put an earlier solution in a model that has its own program. The uses' scale may have changed since."""
         x, model = reply.x.copy(), self.built.model
         for link, keys in self.built.links.items():
             scales = [model.scale[link, key.name].value if key.kind == "use" else 1.0 for key in keys]
@@ -151,7 +131,7 @@ class Subproblem:
         if self.element.objective is not None:
             model.worth["objective"] = 1 / request.worth
 
-    def _with_integers_fixed(self, box: Box, x: Array) -> Box:
+    def with_integers_fixed(self, box: Box, x: Array) -> Box:
         whole = np.rint(x)
         for columns in self.picks.values():
             whole[columns] = np.arange(len(columns)) == np.argmax(x[columns])
@@ -164,14 +144,6 @@ class Subproblem:
             return 0.0
         self.program.load(x)
         return value_of(self.built.loss)
-
-    def _minimise(self, x: Array, box: Box, clock: Clock, request: Request) -> LocalSolution:
-        is_warm = request.last is not None and request.last.iterations > 0
-        for options in (_WARM, _COLD, _LAST_RESORT)[not is_warm :]:
-            found = self._bridge.solve_from(x, box, clock, options)
-            if found.converged or clock.expired:
-                break
-        return found
 
     def _set_terms(self, link: str, terms: Terms, worth: float) -> Array:
         """Returns the unit in which the model holds each quantity."""
@@ -186,23 +158,26 @@ class Subproblem:
                 self.built.model.scale[link, key.name] = size
         return scale
 
-    def _start(self, request: Request, scales: dict[str, Array], box: Box) -> Array:
-        last = request.last
-        x = (self._initial if last is None else last.x).copy()
+    def place_start(self, request: Request, x: Array, box: Box) -> None:
+        last, own = request.last, self._own
+        x[own] = self._initial if last is None else last.x
         for link, columns in self._columns.items():
-            x[columns] = (request.terms[link].target if last is None else last.held[link]) / scales[link]
+            x[columns] = (request.terms[link].target if last is None else last.held[link]) / self._scales[link]
         if request.start is None:
-            return x
+            return
         for key, column in zip(self._decided, self._decided_columns, strict=True):
             x[column] = request.start.values.get(key, x[column])
         for name, columns in self.picks.items():
             x[columns] = np.arange(len(columns)) == request.start.picks[name]
-        return self._completed(np.clip(x, box.lower, box.upper))
+        x[own] = self._completed(np.clip(x[own], box.lower[own], box.upper[own]))
 
-    def _completed(self, x: Array) -> Array:
+    def _completed(self, own: Array) -> Array:
         """With every defined variable at the value of its expression."""
-        self.program.load(x)
+        self.program.load(own, self._own)
         for variable, expression in self.built.defined:
             if np.isfinite(value := value_of(expression)) and not variable.fixed:
                 variable.set_value(value, skip_validation=True)
-        return self.program.point()
+        return self._values()
+
+    def _values(self) -> Array:
+        return self.program.point(self._own)

@@ -1,27 +1,38 @@
-"""Where the elements of one level are solved: here, or side by side on an executor."""
+"""Where the elements of one level are solved: here, or side by side with other processes."""
 
 from __future__ import annotations
 
 import pickle
 import threading
 import uuid
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, TypeVar
 
 from relmodels.base.errors import InputError
+from relmodels.base.memory import collector_paused
+from relmodels.solvers.cascade.bundle import Bundle, Names, bundles_of
 from relmodels.solvers.cascade.element import Element
 from relmodels.solvers.cascade.model import ElementModel
 from relmodels.solvers.cascade.subproblem import Reply, Request, Subproblem
 from relmodels.solvers.clock import Clock
-from relmodels.solvers.parallel.executors import Inline, as_finished
+from relmodels.solvers.parallel.executors import Processes, open_executor, worker_count
 
-# A level goes out in at most this many tasks, since one element is too little work to be worth the trip.
+T = TypeVar("T")
+
+# A level goes to a user's executor in at most this many tasks, since one element is too little work for the trip.
 _TASKS = 32
+_ELEMENTS_FOR_A_WORKER = 200
+_SECONDS_BETWEEN_LOOKS = 0.1
 
-Task = tuple[str, bool, float, list[tuple[str, bytes, Request]]]  # run, form, seconds left, and the elements
+Job = tuple[bytes, dict[str, Request]]  # a bundle's elements, and what they are asked
+Task = tuple[str, bool, float, list[Job]]  # with the run, the form and the seconds left
 
 # A worker keeps the models of its latest runs, so that it builds each once.
 _RUNS_KEPT = 2
-_kept: dict[str, dict[str, Subproblem]] = {}
+_kept: dict[str, dict[Names, Bundle]] = {}
 # Neither Pyomo nor Ipopt's linear solver may be entered by two threads at once.
 _one_at_a_time = threading.Lock()
 
@@ -31,29 +42,48 @@ class Stopped(Exception):
 
 
 class Workers:
-    """Models that a user has handled stay in this process, since their rules may not survive pickling."""
+    """A bundle always takes the same lane, so that only one process builds its models. The lane None is this process.
+
+    Models that a user has handled stay here, since their rules may not survive pickling.
+    """
 
     def __init__(
         self,
         elements: dict[str, Element],
         handled: dict[str, ElementModel],
         has_tolerances: bool,
-        executor: Executor,
+        lanes: Sequence[Executor | None],
         clock: Clock,
     ) -> None:
-        self._elements, self._has_tolerances, self._executor, self._clock = elements, has_tolerances, executor, clock
-        self.local = {name: Subproblem(built) for name, built in handled.items()}
+        self._elements, self._has_tolerances, self._lanes, self._clock = elements, has_tolerances, lanes, clock
+        self._built: dict[Names, Bundle] = {(name,): Bundle([built]) for name, built in handled.items()}
+        self.handled: dict[str, Subproblem] = {name: self._built[name,].members[name] for name in handled}
+        bundles = bundles_of([element for name, element in elements.items() if name not in handled])
+        self._bundle_of = {name: names for names in (*bundles, *self._built) for name in names}
+        self._lane_of = {names: place % len(lanes) for place, names in enumerate(bundles) if elements[names[0]].depth}
         self._run = uuid.uuid4().hex
-        self._packed: dict[str, bytes] = {}
+        self._packed: dict[Names, bytes] = {}
 
     def solve_all(self, requests: dict[str, Request]) -> dict[str, Reply]:
-        away = [name for name in requests if name not in self.local]
-        replies = {}
-        if len(away) > 1 and not isinstance(self._executor, Inline):
-            replies = self._solve_away({name: requests[name] for name in away})
-        for name, request in requests.items():
-            if name not in replies:
-                replies[name] = self._solve_here(name, request)
+        shares: dict[int | None, list[Names]] = {}
+        for names in dict.fromkeys(map(self._bundle_of.__getitem__, requests)):
+            lane = self._lane_of.get(names)
+            shares.setdefault(None if lane is None or self._lanes[lane] is None else lane, []).append(names)
+        running: dict[Future[dict[str, Reply]], Names] = {}
+        replies: dict[str, Reply] = {}
+        try:
+            for lane, bundles in shares.items():
+                if lane is not None:
+                    running[self._submit(lane, bundles, requests)] = bundles[0]
+            for names in shares.get(None, ()):
+                replies |= self._solve_here({name: requests[name] for name in names})
+            while running:
+                self._check_clock()
+                for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+                    replies |= self._from_worker(running.pop(future), future.result)
+        finally:
+            for future in running:
+                future.cancel()
         self._check_clock()
         return {name: replies[name] for name in requests}
 
@@ -65,50 +95,79 @@ class Workers:
         if self._clock.expired:
             raise Stopped
 
-    def _solve_here(self, name: str, request: Request) -> Reply:
+    def _solve_here(self, requests: dict[str, Request]) -> dict[str, Reply]:
         self._check_clock()
         try:
-            if name not in self.local:
-                self.local[name] = Subproblem(ElementModel(self._elements[name], self._has_tolerances))
-            return self.local[name].solve(request, self._clock)
+            with _one_at_a_time:
+                return _solve(self._built, lambda: self._elements, self._has_tolerances, requests, self._clock)
         except InputError:
             raise
         except Exception as error:
             self._clock.is_out_of_memory |= isinstance(error, MemoryError)
+            name = next(iter(requests)) + ", or of one beside it," * (len(requests) > 1)
             raise Stopped(f"The subproblem of {name} failed ({type(error).__name__}: {error}).") from error
 
-    def _solve_away(self, requests: dict[str, Request]) -> dict[str, Reply]:
-        for name in requests.keys() - self._packed.keys():
-            self._packed[name] = pickle.dumps(self._elements[name])
-        jobs = [(name, self._packed[name], request) for name, request in requests.items()]
-        tasks = (
-            (self._run, self._has_tolerances, self._clock.remaining, jobs[first::_TASKS])
-            for first in range(min(_TASKS, len(jobs)))
-        )
-        replies: dict[str, Reply] = {}
+    def _submit(self, lane: int, bundles: list[Names], requests: dict[str, Request]) -> Future[dict[str, Reply]]:
+        for names in bundles:
+            if names not in self._packed:
+                self._packed[names] = pickle.dumps({name: self._elements[name] for name in names})
+        jobs = [(self._packed[names], {name: requests[name] for name in names}) for names in bundles]
+        executor, task = self._lanes[lane], (self._run, self._has_tolerances, self._clock.remaining, jobs)
+        assert executor is not None
+        return self._from_worker(bundles[0], lambda: executor.submit(solve_task, task))
+
+    def _from_worker(self, names: Names, call: Callable[[], T]) -> T:
         try:
-            for _, future in as_finished(self._executor, solve_task, tasks):
-                self._check_clock()
-                replies |= future.result()
-        except Stopped:
-            raise
+            return call()
         except Exception as error:
-            parent = self._elements[next(name for name in requests if name not in replies)].parent
+            cause = f"{type(error).__name__}: {error}"
             raise Stopped(
-                f"A worker failed on the elements under {parent} ({type(error).__name__}: {error})."
+                f"A worker failed on the elements under {self._elements[names[0]].parent} ({cause})."
             ) from error
-        return replies
 
 
 def solve_task(task: Task) -> dict[str, Reply]:
     run, has_tolerances, seconds, jobs = task
-    clock, replies = Clock(seconds), {}
-    with _one_at_a_time:
-        subproblems = _kept[run] = _kept.pop(run, {})
+    clock, replies = Clock(seconds), dict[str, Reply]()
+    with _one_at_a_time, collector_paused():
+        built = _kept[run] = _kept.pop(run, {})
         for old in list(_kept)[:-_RUNS_KEPT]:
             del _kept[old]
-        for name, packed, request in jobs:
-            if name not in subproblems:
-                subproblems[name] = Subproblem(ElementModel(pickle.loads(packed), has_tolerances))
-            replies[name] = subproblems[name].solve(request, clock)
+        for packed, requests in jobs:
+            replies |= _solve(built, partial(pickle.loads, packed), has_tolerances, requests, clock)
     return replies
+
+
+def _solve(
+    built: dict[Names, Bundle],
+    elements: Callable[[], dict[str, Element]],
+    has_tolerances: bool,
+    requests: dict[str, Request],
+    clock: Clock,
+) -> dict[str, Reply]:
+    """One bundle. If that fails, each of its elements is solved alone."""
+    if (names := tuple(requests)) not in built:
+        by_name = elements()
+        built[names] = Bundle([ElementModel(by_name[name], has_tolerances) for name in names])
+    replies = built[names].solve(requests, clock)
+    if len(names) > 1 and replies[names[0]].fault and not clock.expired:
+        for name in names:
+            replies |= _solve(built, elements, has_tolerances, {name: requests[name]}, clock)
+    return replies
+
+
+@contextmanager
+def open_lanes(
+    executor: Any, workers: int | None, scheduler: str | None, elements: int
+) -> Iterator[list[Executor | None]]:
+    """Unless told, a large hierarchy takes every core. This process is one of the `workers`."""
+    if executor is not None or scheduler is not None:
+        with open_executor(executor, workers, scheduler) as pool:
+            yield [pool] * _TASKS
+        return
+    count = worker_count(workers, elements if workers is not None else elements // _ELEMENTS_FOR_A_WORKER)
+    with ExitStack() as stack:
+        others = [stack.enter_context(Processes(1)) for _ in range(count - 1)]
+        for other in others:
+            other.submit(solve_task, ("", False, 0.0, []))  # so that it loads its libraries while this one plans
+        yield [None, *others]

@@ -7,9 +7,9 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.problem.system import System
-from relmodels.solvers.heuristic.colony import ITERATIONS, Colony
+from relmodels.solvers.heuristic.colony import Colony
 from relmodels.solvers.heuristic.search import Search, refusal, with_budget
-from relmodels.solvers.method import BuiltIn, Outcome, Settings
+from relmodels.solvers.method import Outcome, Settings, with_two_readings
 
 OPTIONS = with_budget(
     {"ants": 150, "nodes": 20, "convergence": 500.0, "alpha": 1.0, "beta": 1.0, "evaporation": 0.5, "local_steps": 2}
@@ -24,7 +24,7 @@ def _forage(search: Search) -> None:
     colony, convergence, steps = Colony(search), search.amount("convergence"), search.count("local_steps", 0)
     alpha, beta = search.amount("alpha", 0, 100), search.amount("beta", 0, 100)
     evaporation = search.amount("evaporation", 0, 1)
-    for _ in range(search.iterations(ITERATIONS, colony.ants * (1 + steps))):
+    for _ in colony.iterations(colony.ants * (1 + steps)):
         paths = colony.walk(colony.shares(colony.pheromone) ** alpha * colony.visibility**beta)
         violation, loss = _local_search(colony, paths, steps)
         if (feasible := violation == 0).any():
@@ -61,4 +61,4 @@ def _local_search(colony: Colony, paths: Array, steps: int) -> tuple[Array, Arra
     return violation, loss
 
 
-METHOD = BuiltIn(run, refusal, OPTIONS)
+METHOD = with_two_readings(run, refusal, OPTIONS, {})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from relmodels.base.numbers import Array, whole
 from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.solvers.heuristic.search import Scores, Search
 
-ITERATIONS = 500
+_ITERATIONS = 500
 # The paper's deposit X / C is sized for its example's cost. Losses are put on that scale, whatever their units.
 _PAPER_COST = 776.82
 # While no ant is feasible: the shares of a column's visibility that go to the least violating ants and to all nodes.
 _STEER_TO_LEADERS, _STEER_TO_ALL = 0.2, 0.005
 _STEER_BACK = 0.2
 _LEADERS = 0.1
+_GRIDS, _FEWEST_ON_A_GRID, _NARROWING = 20, 10, 0.7
 _COST_DOUBLES = 1_000_000
 
 
@@ -38,12 +40,46 @@ class Colony:
         self.column = np.repeat(np.arange(len(columns)), self.sizes)
         self.values = np.concatenate([np.zeros(0), *columns])
         self.pheromone = np.ones(len(self.values))
-        self._by_cost = self.shares(1 / self._node_costs())
-        self.visibility = self._by_cost.copy()
+        self._weigh_by_cost()
+        self._best: tuple[float, float, Array] | None = None  # violation, loss and values
         self._start = None
         if search.start is not None:
             nearest = [np.abs(column - value).argmin() for column, value in zip(columns, search.start, strict=True)]
             self._start = self.first + np.array(nearest, dtype=int)
+
+    def _weigh_by_cost(self) -> None:
+        """The paper's costs span a factor of e in each column. Wider spans are tempered to that, unless as printed."""
+        weights = 1 / self._node_costs()
+        for column in () if self.search.is_as_printed else np.split(weights, self.first[1:]):
+            if len(positive := column[column > 0]) and (span := np.ptp(np.log(positive))) > 1:
+                column **= 1 / span
+        self._by_cost = self.shares(weights)
+        self.visibility = self._by_cost.copy()
+
+    def iterations(self, evaluations_in_each: int) -> Iterator[int]:
+        """Between them, from time to time, the grid of each range closes in on the best path."""
+        count = self.search.iterations(_ITERATIONS, evaluations_in_each)
+        is_fixed = self.search.is_as_printed or self.search.coordinates.is_integer.all()
+        stage = max(count // _GRIDS, _FEWEST_ON_A_GRID)
+        for iteration in range(count):
+            if iteration and not iteration % stage and not is_fixed:
+                self._refine()
+            yield iteration
+
+    def _refine(self) -> None:
+        """One node of each new grid is the best path's own. A grid narrows only if that path was away from its ends."""
+        assert self._best is not None
+        coordinates, best = self.search.coordinates, self._best[2]
+        for column in np.flatnonzero(~coordinates.is_integer):
+            own = slice(self.first[column], self.last[column] + 1)
+            grid, centre, ends = self.values[own], best[column], (coordinates.lower[column], coordinates.upper[column])
+            is_inside = grid[0] < centre < grid[-1] or centre in ends
+            reach = (grid[-1] - grid[0]) / 2 * (_NARROWING if is_inside else 1)
+            grid[:] = np.linspace(max(centre - reach, ends[0]), min(centre + reach, ends[1]), len(grid))
+            grid[np.abs(grid - centre).argmin()] = centre
+        # In every column, since other copies or parts may suit the finer grids.
+        self.pheromone[:] = 1.0
+        self._weigh_by_cost()
 
     def shares(self, weights: Array) -> Array:
         """Weights scaled to add up to 1 in each column. A column with no weight is uniform."""
@@ -61,7 +97,11 @@ class Colony:
         return paths
 
     def evaluate(self, paths: Array) -> Scores:
-        return self.search.evaluate(self.values[paths])
+        scores = self.search.evaluate(points := self.values[paths])
+        ant = np.lexsort((scores.loss, scores.violation))[0]
+        if self._best is None or (scores.violation[ant], scores.loss[ant]) < self._best[:2]:
+            self._best = scores.violation[ant], scores.loss[ant], points[ant]
+        return scores
 
     def visits(self, paths: Array, weights: Array | None = None) -> Array:
         """For each node, the number of these paths through it, or the sum of their weights."""

@@ -105,6 +105,7 @@ class Plugin:
 
     refusal = staticmethod(refusal)
     reads_models = False
+    default_reading = ""
 
     def __init__(self, name: str, optimiser: Optimiser) -> None:
         self.name, self.optimiser = name, optimiser

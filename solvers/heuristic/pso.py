@@ -1,13 +1,14 @@
-"""The basic particle swarm, as in section II of Liu and Qin: no inertia weight, both accelerations 2."""
+"""The basic particle swarm. As section II of Liu and Qin prints it, it has no inertia weight and never settles."""
 
 from __future__ import annotations
 
 from relmodels.problem.system import System
 from relmodels.solvers.heuristic.search import Search, refusal, with_budget
-from relmodels.solvers.heuristic.swarm import ITERATIONS, Swarm, velocity_rule
-from relmodels.solvers.method import BuiltIn, Outcome, Settings
+from relmodels.solvers.heuristic.swarm import CONTRACTING, ITERATIONS, Swarm, velocity_rule
+from relmodels.solvers.method import Outcome, Settings, with_two_readings
 
-OPTIONS = with_budget({"particles": 50, "inertia": 1.0, "c1": 2.0, "c2": 2.0, "max_velocity": 0.2, "penalty": None})
+OPTIONS = with_budget({"particles": 50, **CONTRACTING, "penalty": None})
+AS_PRINTED = {"inertia": 1.0, "c1": 2.0, "c2": 2.0}
 
 
 def run(system: System, settings: Settings) -> Outcome:
@@ -22,4 +23,4 @@ def _fly(search: Search) -> None:
         swarm.fly(**rule)
 
 
-METHOD = BuiltIn(run, refusal, OPTIONS)
+METHOD = with_two_readings(run, refusal, OPTIONS, AS_PRINTED)

@@ -10,7 +10,7 @@ from relmodels.problem.system import System
 from relmodels.solvers.heuristic.search import Search, refusal, with_budget
 from relmodels.solvers.heuristic.swarm import CONTRACTING, Swarm, velocity_rule
 from relmodels.solvers.local import sqp
-from relmodels.solvers.method import BuiltIn, Outcome, Settings
+from relmodels.solvers.method import Outcome, Settings, with_two_readings
 from relmodels.solvers.repair import repair
 
 OPTIONS = with_budget(
@@ -81,4 +81,4 @@ def _polish(search: Search, point: Array) -> None:
         search.note(checked.loss, checked.design)
 
 
-METHOD = BuiltIn(run, refusal, OPTIONS)
+METHOD = with_two_readings(run, refusal, OPTIONS, {})

@@ -68,6 +68,7 @@ class Search:
         self.coordinates = _COORDINATES[system]
         self.rng = np.random.default_rng(settings.seed)
         self.budget = math.inf if settings.options.get("evaluations") is None else self.count("evaluations")
+        self.is_as_printed = bool(settings.options.get("as_printed"))
         self.start = None if settings.start is None else self.coordinates.point(settings.start)
         self.evaluations = 0
         self.best_loss = math.inf
@@ -86,9 +87,10 @@ class Search:
     def flag(self, option: str) -> bool:
         return checks.flag(self.settings.options[option], f"options.{option}")
 
-    def population(self, option: str) -> int:
+    def population(self, option: str, default: int | None = None) -> int:
         most = _MOST_POPULATION_DOUBLES // max(len(self.coordinates), len(self.system.units), 20)
-        return whole(self.settings.options[option], f"options.{option}", 1, most)
+        given = self.settings.options[option]
+        return whole(default if given is None else given, f"options.{option}", 1, most)
 
     def iterations(self, default: int, population: int) -> int:
         """The option of that name; if it is left open, as many as the budget pays for, or else `default`."""

@@ -13,6 +13,7 @@ ITERATIONS = 1000
 # The usual constriction values, under which a swarm contracts.
 CONTRACTING = {"inertia": 0.7298, "c1": 1.49618, "c2": 1.49618, "max_velocity": 0.2}
 _STEPS_FOR_STRAGGLERS = 50
+_REDRAWN = 0.5
 
 
 class Swarm:
@@ -22,12 +23,12 @@ class Swarm:
     infinite coefficient. Under a finite one the pair is zero and the penalised loss.
     """
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, particles: int | None = None) -> None:
         self.search = search
         options = search.settings.options
         self._penalty = math.inf if options["penalty"] in (None, math.inf) else search.amount("penalty")
         self._span = search.coordinates.upper - search.coordinates.lower
-        self.position = search.coordinates.random(search.rng, search.population("particles"))
+        self.position = search.coordinates.random(search.rng, search.population("particles", particles))
         if search.start is not None:
             self.position[0] = search.start
         self._velocity: Array | None = None
@@ -52,6 +53,11 @@ class Swarm:
         """Put the particles there, within the bounds, and evaluate them all."""
         coordinates = self.search.coordinates
         self.position = np.minimum(np.maximum(position, coordinates.lower), coordinates.upper)
+        if not self.search.is_as_printed and (is_out := self.position != position).any():
+            # Clipped particles are trapped on the bounds. Some still are clipped, since an optimum may lie there.
+            chances, places = self.search.rng.random((2, *position.shape))
+            is_redrawn = is_out & (chances < _REDRAWN)
+            self.position[is_redrawn] = (coordinates.lower + self._span * places)[is_redrawn]
         scores = self.search.evaluate(coordinates.snapped(self.position))
         self.best_feasible_loss = float(scores.loss.min(initial=self.best_feasible_loss, where=scores.violation == 0))
         violation, loss = self._penalised(scores.violation, scores.loss)
@@ -72,6 +78,11 @@ class Swarm:
         self.move_to(x + np.minimum(np.maximum(velocity, -fastest), fastest))
         # A particle that meets a bound keeps only the speed that took it there.
         self._velocity = self.position - x
+
+    def random_differences(self) -> Array:
+        """For each particle, between the best positions of two others."""
+        first, offset = self.search.rng.integers((0, len(self) > 1), len(self), (len(self), 2)).T
+        return self.own_best[first] - self.own_best[(first + offset) % len(self)]
 
     def find_feasible(self, most_steps: int) -> None:
         """Fly with no regard to the objective, and leave each particle at the first feasible place that it meets."""

@@ -40,12 +40,17 @@ def open_executor(
         if not hasattr(executor, "submit"):
             raise InputError(f"expected a concurrent.futures.Executor, found {brief(executor)}", "executor")
         return nullcontext(executor)
-    if workers is None:
+    count = worker_count(workers, _MOST_WORKERS if tasks is None else tasks)
+    return Processes(count) if count > 1 else Inline()
+
+
+def worker_count(workers: int | None, tasks: int) -> int:
+    """One for each core unless told, and no more than there are tasks."""
+    if workers is None and tasks > 1:
         from loky import cpu_count
 
         workers = cpu_count()
-    count = min(whole(workers, "workers", 1, _MOST_WORKERS), _MOST_WORKERS if tasks is None else tasks)
-    return Processes(count) if count > 1 else Inline()
+    return min(whole(1 if workers is None else workers, "workers", 1, _MOST_WORKERS), tasks)
 
 
 class Inline(Executor):

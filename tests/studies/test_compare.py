@@ -7,6 +7,7 @@ import shutil
 import signal
 import statistics
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from support import TESTS
@@ -158,6 +159,43 @@ def test_the_sample_checkpoint_opens(tmp_path):
     saved = Checkpoint(path)
     assert saved.read(last["key"])["status"] == "feasible"
     saved.close()
+
+
+def test_a_released_checkpoint_resumes_under_the_reading_that_it_began_with(tmp_path):
+    """The sample has seed 0 of each engine, from before there were two readings."""
+    path = shutil.copy(TESTS / "samples/checkpoint-as-printed.jsonl", tmp_path)
+
+    def study(checkpoint, seeds=2, **options):
+        keys = {"evaluations": 3000, "workers": 1, "checkpoint": checkpoint, "options": options}
+        return relmodels.compare(["bridge", "mettas-4"], seeds=seeds, **keys)
+
+    def lines():
+        return len(Path(path).read_text().splitlines())
+
+    before = lines()
+    assert study(path, seeds=1, as_printed=True).complete and lines() == before
+    resumed, afresh = study(path), study(None, as_printed=True)
+    assert lines() == before + 10 and "as printed, so it goes on" in resumed.notes[0]
+    assert [run.loss for run in resumed.runs] == pytest.approx([run.loss for run in afresh.runs], rel=1e-6)
+    assert {run.reading for run in resumed.runs} == {"as printed"}
+    for default in (study(path, as_printed=False), study(tmp_path / "new.jsonl"), study(tmp_path / "new.jsonl")):
+        assert {run.reading for run in default.runs} == {"amended", "reconstructed"} and not default.notes
+        assert default.runs[0].loss != resumed.runs[0].loss
+
+
+def test_every_table_says_which_reading_ran(tmp_path):
+    methods, options = {"old": "mpso", "new": "mpso"}, {"old": {"as_printed": True}}
+    study = relmodels.compare(pair(), methods, options=options, seeds=2, evaluations=300, workers=1)
+    relmodels.report(study, tmp_path / "r.html")
+    for text in (str(study), study.to_markdown(), study.to_latex(), (tmp_path / "r.html").read_text("utf-8")):
+        assert text.count("old, as printed") == text.count("new, reconstructed") == 2
+    for table in ("summaries", "tests", "runs"):
+        assert {"as printed", "reconstructed"} <= set(study.to_frame(table).to_numpy().ravel())
+
+
+def test_unequal_budgets_are_noted():
+    options = {"iterations": 3}
+    assert "unequal numbers" in relmodels.compare(pair(), ["pso", "aco"], options=options, seeds=1, workers=1).notes[0]
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):

@@ -4,7 +4,8 @@ import relmodels
 from relmodels import Problem, Unit
 from support import TESTS
 
-hierarchy = runpy.run_path(str(TESTS.parent / "benchmarks" / "hierarchies.py"))["hierarchy"]
+_GENERATORS = runpy.run_path(str(TESTS.parent / "benchmarks" / "hierarchies.py"))
+hierarchy, catalogue_hierarchy = _GENERATORS["hierarchy"], _GENERATORS["catalogue_hierarchy"]
 
 
 def cascade(problem, executor=None, **options):

@@ -70,7 +70,12 @@ def test_the_report_of_a_validation_names_each_broken_rule_and_the_claim(reporte
 
 def test_the_report_of_a_comparison(reported):
     text = reported("compare", "bridge", "--methods", "pso", "aco", "--seeds", 3, "--evaluations", 1000, "--workers", 1)
-    for expected in ("2 methods ran on 1 problem", "certified optimum is 0.999889637", "pso and aco", "evaluations"):
+    for expected in (
+        "2 methods ran on 1 problem",
+        "certified optimum is 0.999889637",
+        "pso, amended against aco, amended",
+        "evaluations",
+    ):
         assert expected in text
 
 

@@ -71,14 +71,17 @@ class Program:
         ends = _ends(_range(variable) for variable in self.variables)
         return Box(*ends, *_ends(self._row_ends))
 
-    def point(self) -> Array:
+    def point(self, columns: Array | None = None) -> Array:
         """The variables' present values, with zero for those that have none."""
-        return np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
+        return np.array([variable.value or 0.0 for variable in self._at(columns)], dtype=float)
 
-    def load(self, x: Array) -> None:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
+    def load(self, x: Array, columns: Array | None = None) -> None:
+        for variable, value in zip(self._at(columns), x.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+
+    def _at(self, columns: Array | None) -> list[Any]:
+        return self.variables if columns is None else [self.variables[column] for column in columns.tolist()]
 
     def excesses(self, x: Array, box: Box) -> tuple[float, Array]:
         """The objective, and by how much each constraint is broken: zero if it holds, infinite if it is undefined."""

@@ -29,6 +29,7 @@ class Run:
     seconds: float = 0.0
     evaluations: int | None = None
     message: str = ""
+    reading: str | None = None  # as in a result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +72,7 @@ class Summary:
     losses: tuple[float, float, float] | None = field(default=None, repr=False)  # best, worst and mean
     history: History = field(default=(), repr=False)  # (evaluations, median over runs of the best objective)
     design: Design | None = field(default=None, repr=False)  # of the best run
+    reading: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +87,8 @@ class RankTest:
     p_adjusted: float  # by Holm's rule, over the problem's pairs
     better: str | None  # at the 5% level, after adjustment
     mpi: float | None  # per cent, of the first's best over the second's
+    first_reading: str | None = None
+    second_reading: str | None = None
 
 
 _NESTED = ("losses", "history", "design")

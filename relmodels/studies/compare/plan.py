@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -14,9 +14,9 @@ from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.numbers import whole
 from relmodels.problem.system import System
 from relmodels.solvers.heuristic.plugin import Plugin
-from relmodels.solvers.method import Settings
+from relmodels.solvers.method import Settings, reading_of
 from relmodels.solvers.registry import MethodLike, find_method, method_name
-from relmodels.studies.compare.tasks import Parcel
+from relmodels.studies.compare.tasks import Parcel, was_as_printed
 
 T = TypeVar("T")
 Several: TypeAlias = Iterable[T] | Mapping[str, T] | T  # one, a list, or by label
@@ -29,6 +29,20 @@ class Entrant:
 
     method: Parcel
     options: dict[str, dict[str, Any]]
+    default_reading: str = ""
+
+    def reading(self, problem: str) -> str | None:
+        return reading_of(self.default_reading, self.options[problem])
+
+    def as_released(self) -> Entrant:
+        """Under the reading that it had before there were two, unless the user has asked for one."""
+        if not self.default_reading:
+            return self
+        name = self.method.method()
+        options = {
+            problem: {"as_printed": was_as_printed(name, keys), **keys} for problem, keys in self.options.items()
+        }
+        return replace(self, options=options)
 
 
 def named_systems(problems: object, as_system: Callable[[Any], System]) -> dict[str, System]:
@@ -81,7 +95,8 @@ def entrants(
             raise unknown(f"option of {label}", key, sorted(names), "options")
         wanted = shared | own.get(label, {}) | ({} if budget is None else {"evaluations": budget})
         by_problem = {name: {key: wanted[key] for key in keys if key in wanted} for name, keys in known.items()}
-        found[label] = Entrant(Parcel(method), by_problem)
+        reading = find_method(method, next(iter(systems.values())))[1].default_reading if "as_printed" in names else ""
+        found[label] = Entrant(Parcel(method), by_problem, reading)
     for key in shared.keys() - offered:
         raise unknown("option of any of these methods", key, sorted(offered), "options")
     return found

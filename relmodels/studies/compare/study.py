@@ -21,9 +21,16 @@ from relmodels.studies.compare.summaries import Tally, rank_tests
 from relmodels.studies.compare.tasks import Parcel, Record, Task, failure, perform
 
 _CAUSES_SHOWN = 3
+_UNEQUAL = 1.1
+_KEPT_READING = (
+    "This checkpoint was begun with the papers' rules as printed, so it goes on with them. "
+    "For the default ones, give the option as_printed=false or name a new file."
+)
 
 
 class SavedRuns(Protocol):
+    predates_readings: bool
+
     def __contains__(self, key: str) -> bool: ...
     def read(self, key: str) -> Record: ...
     def add(self, key: str, record: Record) -> None: ...
@@ -47,7 +54,6 @@ def compare(
     check_effort(gap=gap, time_limit=time_limit, reference_time_limit=reference_time_limit)
     budget = None if evaluations is None else whole(evaluations, "evaluations", 1, 10**15)
     entrants = plan.entrants(_heuristics(systems) if methods is None else methods, systems, options, budget)
-    study = _Study(systems, entrants, len(systems) * len(entrants) * len(seed_list), progress)
     parcels = {name: Parcel(system) for name, system in systems.items()}
 
     def tasks() -> Iterator[Task]:
@@ -56,18 +62,22 @@ def compare(
             # Seed by seed, so that an interrupted study has treated the methods alike.
             for seed in seed_list:
                 for label, entrant in entrants.items():
-                    yield Task(name, parcel, gap, time_limit, label, entrant.method, entrant.options[name], seed)
+                    keys, has_readings = entrant.options[name], bool(entrant.default_reading)
+                    yield Task(name, parcel, gap, time_limit, label, entrant.method, keys, seed, has_readings)
 
-    with (
-        closing(open_checkpoint()) if open_checkpoint else nullcontext() as saved,
-        suppress(KeyboardInterrupt),
-    ):
-        for task in tasks() if saved else ():
-            if saved and task.key in saved:
-                study.add(task, saved.read(task.key))
-        with open_pool(study.planned - study.finished) as pool:
-            study.run(pool, (task for task in tasks() if not (saved and task.key in saved)), saved)
-    return study.comparison(gap, budget, open_checkpoint is not None)
+    with closing(open_checkpoint()) if open_checkpoint else nullcontext() as saved:
+        asked = entrants
+        if saved and saved.predates_readings:
+            entrants = {label: entrant.as_released() for label, entrant in asked.items()}
+        study = _Study(systems, entrants, len(systems) * len(entrants) * len(seed_list), progress)
+        with suppress(KeyboardInterrupt):
+            for task in tasks() if saved else ():
+                if saved and task.key in saved:
+                    study.add(task, saved.read(task.key))
+            with open_pool(study.planned - study.finished) as pool:
+                study.run(pool, (task for task in tasks() if not (saved and task.key in saved)), saved)
+    is_kept = any(entrants[label].reading(name) != asked[label].reading(name) for label in asked for name in systems)
+    return study.comparison(gap, budget, open_checkpoint is not None, [_KEPT_READING] * is_kept)
 
 
 def _heuristics(systems: dict[str, System]) -> list[str]:
@@ -86,7 +96,9 @@ class _Study:
     ) -> None:
         self.planned, self.finished = planned, 0
         self._systems, self._entrants, self._progress = systems, entrants, progress
-        self._tallies = {(name, label): Tally(name, label) for name in systems for label in entrants}
+        self._tallies = {
+            (name, label): Tally(name, label, one.reading(name)) for name in systems for label, one in entrants.items()
+        }
         self._references: dict[str, Record] = {}
 
     def run(self, pool: Executor, tasks: Iterator[Task], saved: SavedRuns | None) -> None:
@@ -114,7 +126,7 @@ class _Study:
             self._tallies[task.problem, task.label].add(task.seed, record)
             self.finished += 1
 
-    def comparison(self, gap: float, budget: int | None, is_saved: bool) -> Comparison:
+    def comparison(self, gap: float, budget: int | None, is_saved: bool, notes: list[str]) -> Comparison:
         references = {name: self._reference(name) for name in self._systems}
         summaries: list[Summary] = []
         tests: list[RankTest] = []
@@ -124,7 +136,12 @@ class _Study:
             summaries += [tally.summary(reference, min(losses, default=None), gap) for tally in tallies]
             tests += rank_tests(tallies)
         complete = self.finished == self.planned and len(self._references) == len(references)
-        notes = [*self._failure_notes(), *self._reference_notes(references), *self._budget_notes(budget)]
+        notes = [
+            *notes,
+            *self._failure_notes(),
+            *self._reference_notes(references),
+            *self._budget_notes(budget, summaries),
+        ]
         if not complete:
             resume = "Repeat the call to resume." if is_saved else "Name a checkpoint file to make a study resumable."
             notes.append(f"Interrupted after {self.finished} of {self.planned} runs. {resume}")
@@ -158,7 +175,12 @@ class _Study:
                 cause = self._references[name].get("message", "")
                 yield f"The optimum of {name} is not certified; {lack}. {cause}".strip()
 
-    def _budget_notes(self, budget: int | None) -> Iterator[str]:
+    def _budget_notes(self, budget: int | None, summaries: list[Summary]) -> Iterator[str]:
+        spent = [
+            [one.evaluations for one in summaries if one.problem == name and one.evaluations] for name in self._systems
+        ]
+        if budget is None and any(max(counts) > _UNEQUAL * min(counts) for counts in spent if counts):
+            yield "The methods made unequal numbers of evaluations. Give evaluations to compare them at one budget."
         for label, entrant in self._entrants.items():
             if budget is not None and not all("evaluations" in keys for keys in entrant.options.values()):
                 yield f"{label} takes no budget of evaluations, and ran to its own end."

@@ -25,8 +25,8 @@ _TIED = 1e-9
 class Tally:
     """The runs of one method on one problem, and the design of the best alone."""
 
-    def __init__(self, problem: str, method: str) -> None:
-        self.problem, self.method = problem, method
+    def __init__(self, problem: str, method: str, reading: str | None = None) -> None:
+        self.problem, self.method, self.reading = problem, method, reading
         self.runs: dict[int, Run] = {}
         self._histories: list[Array] = []
         self._best: tuple[float, int, Any] | None = None
@@ -34,7 +34,7 @@ class Tally:
     def add(self, seed: int, record: Record) -> None:
         keys = ("objective", "loss", "seconds", "evaluations", "message")
         known = {key: record[key] for key in keys if record.get(key) is not None}
-        self.runs[seed] = run = Run(self.problem, self.method, seed, record["status"], **known)
+        self.runs[seed] = run = Run(self.problem, self.method, seed, record["status"], **known, reading=self.reading)
         self._histories.append(np.array(record.get("history", ()), dtype=float).reshape(-1, 2))
         if run.loss is not None and (self._best is None or (run.loss, seed) < self._best[:2]):
             self._best = run.loss, seed, record.get("design")
@@ -52,6 +52,7 @@ class Tally:
         summary = Summary(
             problem=self.problem,
             method=self.method,
+            reading=self.reading,
             runs=len(runs),
             failed=len(runs) - len(done),
             feasible=len(found) / len(runs),
@@ -122,6 +123,8 @@ def rank_tests(tallies: Sequence[Tally]) -> list[RankTest]:
             p_adjusted=p_adjusted,
             better=(first if wins > 0.5 else second).method if p_adjusted < _LEVEL else None,
             mpi=improvement(first.best_loss, second.best_loss),
+            first_reading=first.reading,
+            second_reading=second.reading,
         )
         for (first, second), (wins, p_value), p_adjusted in zip(pairs, outcomes, adjusted, strict=True)
     ]

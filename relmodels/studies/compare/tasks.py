@@ -113,12 +113,24 @@ class Task:
     method: Parcel | None = None
     options: dict[str, Any] | None = None
     seed: int = 0
+    has_readings: bool = False
 
     @property
     def key(self) -> str:
         method = self.method and self.method.identity
         effort = float(self.gap), float(math.inf if self.time_limit is None else self.time_limit)
-        return _digest((__version__, self.system.identity, method, _stable(self.options), effort, self.seed))
+        options = self.options
+        if self.has_readings and self.method and options is not None:
+            # A run under the reading that there was at first keeps the key that it had then.
+            options = {"as_printed": False, **options}
+            if options["as_printed"] is was_as_printed(self.method.method(), options):
+                del options["as_printed"]
+        return _digest((__version__, self.system.identity, method, _stable(options), effort, self.seed))
+
+
+def was_as_printed(method: MethodLike, options: dict[str, Any]) -> bool:
+    """Before it had the option of that name."""
+    return method != "cascade" or options.get("coordination") == "tolerance"
 
 
 def perform(task: Task) -> Record:

@@ -19,6 +19,7 @@ from relmodels.studies.validate.answer import Validation
 from relmodels.views.report.labels import TIMES, Labels, block_reliability
 from relmodels.views.report.verdicts import percent, share_used
 from relmodels.views.text import designs
+from relmodels.views.text.designs import with_reading
 
 _MOST_ROWS = 1000
 _TREE_ROWS = 60
@@ -165,14 +166,25 @@ def study_grids(study: Comparison, problem: str) -> list[Grid]:
             gap = "" if one.mean_gap is None else percent(max(one.mean_gap, 0))
             shares = ("" if share is None else f"{share:.0%}" for share in (one.feasible, one.within_gap))
             rows.append(
-                [one.method, str(one.runs), best, mean, worst, figure(one.std, 3), gap, *shares, figure(one.seconds, 2)]
+                [
+                    with_reading(one.method, one.reading),
+                    str(one.runs),
+                    best,
+                    mean,
+                    worst,
+                    figure(one.std, 3),
+                    gap,
+                    *shares,
+                    figure(one.seconds, 2),
+                ]
             )
     tests = [["pair", "the first wins", "adjusted p", "better at the 5% level"]]
     for test in study.tests:
         if test.problem == problem:
+            pair = with_reading(test.first, test.first_reading), with_reading(test.second, test.second_reading)
             tests.append(
                 [
-                    f"{test.first} and {test.second}",
+                    " against ".join(pair),
                     f"{test.wins:.0%}",
                     figure(test.p_adjusted, 2),
                     test.better or "neither",

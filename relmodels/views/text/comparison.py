@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from relmodels.base.numbers import show_reliability
 from relmodels.views.text import designs
+from relmodels.views.text.designs import with_reading
 
 if TYPE_CHECKING:
     from relmodels.studies.compare.answer import Comparison, Reference
@@ -71,7 +72,13 @@ def summary_rows(study: Comparison) -> Rows:
         best_worst_mean = [_objective(study.references[one.problem], loss) for loss in one.losses or [None] * 3]
         rows.append(
             [
-                *(one.problem, one.method, str(one.runs), *best_worst_mean, _number(one.std, ".2e")),
+                *(
+                    one.problem,
+                    with_reading(one.method, one.reading),
+                    str(one.runs),
+                    *best_worst_mean,
+                    _number(one.std, ".2e"),
+                ),
                 *(_share(one.feasible), _share(one.within_gap), _number(one.mean_gap, ".1e")),
                 *(_number(one.mpi, ".4f"), _number(one.seconds, ".3f"), _number(one.evaluations, ".0f")),
             ]
@@ -90,7 +97,8 @@ def _test_rows(study: Comparison) -> Rows:
     rows = [["problem", "first", "second", "first wins", "MPI %", "p (Holm)", "better"]]
     for test in study.tests:
         numbers = _share(test.wins), _number(test.mpi, ".4f"), _number(test.p_adjusted, ".2g")
-        rows.append([test.problem, test.first, test.second, *numbers, test.better or "neither"])
+        pair = with_reading(test.first, test.first_reading), with_reading(test.second, test.second_reading)
+        rows.append([test.problem, *pair, *numbers, test.better or "neither"])
     return rows
 
 

@@ -200,4 +200,8 @@ def summary_rows(result: Result) -> Rows:
     if result.gap is not None:
         rows.append(["gap", show(result.gap, 2, ROUND_CEILING)])
     effort = f", {result.evaluations} evaluations" if result.evaluations else ""
-    return [*rows, ["method", f"{result.method} ({result.seconds:.2f} s{effort})"]]
+    return [*rows, ["method", f"{with_reading(result.method, result.reading)} ({result.seconds:.2f} s{effort})"]]
+
+
+def with_reading(method: str, reading: str | None) -> str:
+    return f"{method}, {reading}" if reading else method

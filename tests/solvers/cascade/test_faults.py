@@ -52,14 +52,14 @@ def test_no_time_gives_the_first_design():
 
 
 def test_a_subproblem_that_raises_is_named(monkeypatch):
-    solve = subproblem.Subproblem.solve
+    take = subproblem.Subproblem.take
 
-    def failing(self, request, clock):
+    def failing(self, request):
         if self.element.name == "rear" and request.last:
             raise MemoryError("no room")
-        return solve(self, request, clock)
+        return take(self, request)
 
-    monkeypatch.setattr(subproblem.Subproblem, "solve", failing)
+    monkeypatch.setattr(subproblem.Subproblem, "take", failing)
     result = cascade(two_pairs())
     assert result.status == "feasible"
     assert "subproblem of rear failed (MemoryError: no room)" in result.message

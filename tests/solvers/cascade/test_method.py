@@ -1,12 +1,14 @@
+import dataclasses
 import itertools
 import json
 import math
 
 import pytest
-from support.cascade import cascade, hierarchy, rows, two_pairs
+from support.cascade import cascade, catalogue_hierarchy, hierarchy, rows, two_pairs
 
 import relmodels
 from relmodels import Part, Problem, Unit
+from relmodels.solvers.cascade import bundle
 
 
 def test_the_papers_example_reaches_its_optimum_and_says_how_near(cli):
@@ -116,7 +118,7 @@ def least_cost_by_enumeration(allowed=lambda *units: True):
 def test_catalogues_match_enumeration():
     result = cascade(catalogue_problem())
     assert (result.status, result.objective) == ("feasible", least_cost_by_enumeration())
-    assert rows(result)["front"]["solver"] == "scip"
+    assert rows(result)["front"]["target"] == rows(result)["front"]["achieved"]
 
 
 def test_a_constraint_on_copies_survives_the_trading_of_options():
@@ -143,3 +145,66 @@ def test_one_discrete_element_is_solved_exactly_but_not_called_optimal():
     assert (result.status, result.details["tree"][0]["solver"]) == ("feasible", "exact")
     assert result.objective == pytest.approx(0.93168239, abs=1e-7)
     json.dumps(result.details, allow_nan=False)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 7, 10])
+def test_catalogue_hierarchies_reach_the_optimum_of_highs_or_scip(seed):
+    problem = catalogue_hierarchy(seed).replace(blocks=catalogue_hierarchy(seed).blocks | {"system": "series(s0..s3)"})
+    result, peer = cascade(problem), relmodels.solve(problem, "highs")
+    assert peer.status == "optimal" and (result.status, result.details["converged"]) == ("feasible", True)
+    assert result.objective == pytest.approx(peer.objective, rel=1e-9)
+
+
+def test_a_better_design_from_the_check_is_returned(monkeypatch):
+    from relmodels.solvers.cascade.search import Search
+
+    monkeypatch.setattr(Search, "_choose_integers", lambda search: search._judge(search._start))
+    teams = {"system": ["x", "y"], "x": ["s1", "s2"], "y": ["s3", "s4", "s5"]}
+    problem = relmodels.load("series").replace(hierarchy=teams)
+    assert (cascade(problem).objective or 0) < 0.93
+    result = cascade(problem, certify=20)
+    assert result.objective == pytest.approx(0.93168239, abs=1e-7) and "the check by exact" in result.message
+
+
+def test_elements_in_bundles_end_where_they_do_alone(monkeypatch):
+    problem = hierarchy(4, [(10, 10), (3, 4)], shared=True)
+    together = cascade(problem)
+    assert together.objective == pytest.approx(relmodels.solve(problem, "ipopt").objective, rel=1e-6)
+    minimise = bundle.Bundle._minimise
+
+    def failing_together(self, *arguments):
+        return dataclasses.replace(
+            found := minimise(self, *arguments), converged=found.converged and len(self.members) == 1
+        )
+
+    monkeypatch.setattr(bundle.Bundle, "_minimise", failing_together)
+    alone = cascade(problem)
+    assert alone.details["inconsistency"][:3] == pytest.approx(together.details["inconsistency"][:3], rel=1e-3)
+    assert alone.details["converged"] and alone.objective == pytest.approx(together.objective, rel=1e-6)
+
+
+def test_the_tolerance_form_as_printed_stalls_and_says_so():
+    result = cascade("two-level", as_printed=True)
+    assert (result.reading, result.details["coordination"], result.details["stalled"]) == (
+        "as printed",
+        "tolerance",
+        True,
+    )
+    assert "stalled after" in result.message and "lower growth" in result.message
+
+
+def test_by_default_the_tolerance_form_passes_its_papers_cost():
+    result = cascade("two-level", coordination="tolerance")
+    assert result.details["converged"] and 1.12659 < result.objective < 1.1287
+
+
+def test_growth_and_agreement_are_options():
+    def rounds(**options):
+        return cascade(two_pairs(), coordination="tolerance", **options).details["rounds"]
+
+    assert rounds(growth=1.5, agreement=0.05) < rounds(growth=1.5, agreement=1e-3) < rounds(growth=1.2, agreement=1e-3)
+    with pytest.warns(relmodels.InputWarning, match="options.growth"):
+        cascade(two_pairs(), growth=1.5)
+    for bad in ({"growth": 0.05}, {"agreement": 0}, {"as_printed": "yes"}):
+        with pytest.raises(relmodels.InputError, match=f"options.{next(iter(bad))}"):
+            cascade(two_pairs(), coordination="tolerance", **bad)

@@ -1,10 +1,11 @@
 import math
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
 from support import TESTS
 from support.heuristics import CLASSICS, ENGINES, METTAS, PARTS, in_series, pair
+from support.models import loss_of
 
 import relmodels
 from relmodels import InputError, Problem, Unit
@@ -148,6 +149,7 @@ def test_options_from_the_command_line(cli):
         ("mpso", "penalty=-1"),
         ("pso-sqp", "rounds=0"),
         ("aco", "nodes=1"),
+        ("aco", "as_printed=yes"),
         ("aco", "evaluations=2.5"),
         ("aco-basic", "evaporation=NaN"),
     ],
@@ -175,8 +177,15 @@ def populations(monkeypatch):
 BOWL = least_cost(0, **{name: Unit((0, 1), uses={"cost": "(r - 0.3)**2"}) for name in "ab"})
 
 
-def test_mpso_follows_formulas_4_and_5(populations):
-    options = {"particles": 6, "iterations": 8, "alpha": 1.5, "lambda2": 0.8, "feasible_start": False}
+def test_mpso_as_printed_follows_formulas_4_and_5(populations):
+    options = {
+        "particles": 6,
+        "iterations": 8,
+        "alpha": 1.5,
+        "lambda2": 0.8,
+        "feasible_start": False,
+        "as_printed": True,
+    }
     relmodels.solve(BOWL, "mpso", options=options)
     assert len(populations) == 9
     own, own_loss = (array.copy() for array in populations[0])
@@ -186,8 +195,45 @@ def test_mpso_follows_formulas_4_and_5(populations):
         own[loss < own_loss], own_loss = moved[loss < own_loss], np.minimum(loss, own_loss)
 
 
+def test_mpso_steps_from_its_own_best_along_the_difference_of_two_others(populations):
+    relmodels.solve(BOWL, "mpso", options={"particles": 6, "iterations": 8, "alpha": 0.1})
+    own, own_loss = (array.copy() for array in populations[0])
+    for t, (moved, loss) in enumerate(populations[1:], 1):
+        steps = 0.1 * math.sin(2 * math.pi * t / 8) * np.array([a - b for a, b in permutations(own, 2)])
+        for x, best in zip(moved, own, strict=True):
+            possible = best + steps + 0.02 * (own[own_loss.argmin()] - best)
+            assert (np.isclose(possible, x) | (possible < 0) | (possible > 1)).all(axis=1).any()
+        own[loss < own_loss], own_loss = moved[loss < own_loss], np.minimum(loss, own_loss)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "optimum", "most_excess"),
+    [
+        ("mpso", "series", 1 - 0.9316823879, 0.001),
+        ("mpso", "overspeed", 1 - 0.9999546747, 0.001),
+        ("mpso", "bridge", 1 - 0.9998896376, 0.01),
+        *(("mpso", f"mettas-{case}", optimum, 0.01) for case, optimum in METTAS.items()),
+        ("pso", "mettas-2", METTAS[2], 0.01),
+        ("pso", "bridge", 1 - 0.9998896376, 0.05),
+        ("aco", "mettas-2", METTAS[2], 0.25),
+        ("aco", "psst-levels", 751.9814409, 0.01),
+    ],
+)
+def test_the_defaults_come_near_the_optimum(method, name, optimum, most_excess):
+    losses = [loss_of(relmodels.solve(name, method, seed=seed)) for seed in range(5)]
+    assert np.median(losses) <= (1 + most_excess) * optimum
+
+
+@pytest.mark.parametrize("method", ENGINES)
+def test_a_result_says_which_reading_ran(method, cli):
+    words = "solve", "bridge", "--method", method, "--option", "evaluations=900"
+    default = "reconstructed" if method == "mpso" else "amended"
+    assert cli(*words, "--json").json["reading"] == default
+    assert f"{method}, as printed" in cli(*words, "--option", "as_printed=true").out
+
+
 def test_pso_keeps_its_velocity_within_the_limit(populations):
-    relmodels.solve(BOWL, "pso", options={"iterations": 20, "max_velocity": 0.05})
+    relmodels.solve(BOWL, "pso", options={"iterations": 20, "max_velocity": 0.05, "as_printed": True})
     steps = np.abs(np.diff([points for points, _ in populations], axis=0))
     assert steps.max() == pytest.approx(0.05)
 
@@ -199,8 +245,10 @@ def test_a_small_penalty_lets_the_swarm_leave_the_feasible_region(populations):
         assert np.median(populations[-1][0]) == pytest.approx(settles_at, abs=1e-3)
 
 
-def colony_of(problem, nodes):
-    return Colony(Search(as_system(problem), Settings(options={"ants": 20000, "nodes": nodes})))
+def colony_of(problem, nodes, as_printed=True):
+    return Colony(
+        Search(as_system(problem), Settings(options={"ants": 20000, "nodes": nodes, "as_printed": as_printed}))
+    )
 
 
 def test_ants_choose_by_pheromone_over_cost():
@@ -208,6 +256,11 @@ def test_ants_choose_by_pheromone_over_cost():
     paths = colony.walk(np.array([1, 1, 4]) * colony.visibility)
     weights = np.array([1 / 0.2, 1 / 0.5, 4 / 0.8])
     assert colony.visits(paths) / len(paths) == pytest.approx(weights / weights.sum(), abs=0.01)
+
+
+def test_weights_that_span_more_than_the_papers_are_tempered():
+    colony = colony_of(least_cost(0, a=Unit((0.2, 0.8), uses={"cost": "10**(10 * r)"})), nodes=3, as_printed=False)
+    assert colony.visibility / colony.visibility[-1] == pytest.approx([math.e, math.sqrt(math.e), 1])
 
 
 def test_the_best_ant_deposits_and_infeasible_ones_erase():
