@@ -72,12 +72,16 @@ def solve_sized(components: int, method: str, workers: int | None) -> tuple[floa
 
 
 def growth(sizes: list[int]) -> Iterator[list[object]]:
+    """The median of three runs, taken in turns."""
     for size in sizes:
-        for method, count in (("ipopt", 1), ("cascade", None), ("cascade", 1))[: 2 + (size > 1000)]:
-            run = measure(solve_sized, size, method, count, imports=_IMPORTS)
+        cases = (("ipopt", 1), ("cascade", None), ("cascade", 1))[: 2 + (size > 1000)]
+        turns = [[measure(solve_sized, size, *case, imports=_IMPORTS) for case in cases] for _ in range(3)]
+        for (method, count), runs in zip(cases, zip(*turns, strict=True), strict=True):
+            least, run, most = sorted(runs, key=lambda run: run.value[1])
             cost, seconds, rounds = run.value
             shown = "none found" if cost is None else f"{cost:.8g}"
-            yield [size, method, count or "default", shown, rounds or "", f"{seconds:.2f}", f"{run.megabytes:.0f}"]
+            times = f"{seconds:.2f} ({least.value[1]:.2f} to {most.value[1]:.2f})"
+            yield [size, method, count or "default", shown, rounds or "", times, f"{run.megabytes:.0f}"]
 
 
 def main() -> None:
@@ -88,7 +92,15 @@ def main() -> None:
     args = arguments.parse_args()
     # First, because on Linux a new process inherits its parent's peak of memory.
     if "growth" in args.parts:
-        header = ["Components", "Method", "Workers", "Cost", "Rounds", "Seconds", "Peak MB of the main process"]
+        header = [
+            "Components",
+            "Method",
+            "Workers",
+            "Cost",
+            "Rounds",
+            "Seconds, median of 3",
+            "Peak MB of the main process",
+        ]
         print_table(header, growth(args.sizes))
     if "forms" in args.parts:
         print_table(["Problem", "Form", "Rounds", "Inconsistency", "Cost over Ipopt's", "Seconds"], forms())

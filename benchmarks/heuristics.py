@@ -98,7 +98,7 @@ def both_readings(problems, engines, seeds, evaluations):
         own = (run.loss for run in study.runs if (run.problem, run.method) == (one.problem, one.method))
         median = statistics.median(math.inf if loss is None else loss for loss in own)
         figures = [f"{value:.10g}" if one.feasible else "" for value in (one.best, one.worst, one.mean)]
-        excess = f"{max(100 * (median / optimum - 1), 0):.2g}%" if median > optimum * (1 + 1e-6) else "none"
+        excess = f"{float(f'{100 * (median / optimum - 1):.2g}'):,.10g}%" if median > optimum * (1 + 1e-6) else "none"
         name = f"`{methods[one.method]}`, {one.reading}"
         yield one.problem, name, *figures, f"{one.std or 0:.2e}", excess, f"{one.feasible:.0%}"
 

@@ -94,9 +94,9 @@ def solve(
         )
         if is_impatient:
             clock.time_limit = engine.patience(system)
-        own = dataclasses.replace(
-            settings, start=first.design if first else None, options=method_options(name, engine, options or {})
-        )
+        # To exact a model's last design is only one to beat. It would change where another method goes.
+        begin = first.design if first else model.last_design if model and name == "exact" else None
+        own = dataclasses.replace(settings, start=begin, options=method_options(name, engine, options or {}))
         return search_bounded(system, own, _any_design, engine.run)
 
     with clock.enforced():

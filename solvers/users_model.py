@@ -13,6 +13,7 @@ from relmodels.models.changes import Edited, check_not_loosened, find_changes
 from relmodels.models.designs import load_design
 from relmodels.models.linear_rules import Unstated
 from relmodels.models.restate import restate
+from relmodels.problem.design import Design
 from relmodels.solvers.method import Settings
 from relmodels.solvers.prices import Slopes
 
@@ -28,6 +29,7 @@ class UsersModel:
         except Unstated as why:
             self.system, self.unstated = edited.system, dataclasses.replace(edited, why_unstated=str(why))
         check_not_loosened(model._layout, self.system)
+        self.last_design: Design | None = model._layout.last_design
 
     def take(self, result: Result) -> Result:
         """Leaves the design in the model's variables."""
@@ -35,6 +37,7 @@ class UsersModel:
         if result.design is None:
             return result
         load_design(model._layout, result.design)
+        model._layout.last_design = result.design
         for boolean in model.component_data_objects(pyo.BooleanVar):
             binary = boolean.get_associated_binary()
             if binary is not None and binary.value is not None and not boolean.fixed:

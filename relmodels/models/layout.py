@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from relmodels.models.events import pivot_log_q
 from relmodels.models.modules import Combinations
+from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.units.options import Options
 
@@ -77,6 +78,7 @@ class Layout:
     in_logarithms: list[tuple[Any, Any]] = field(default_factory=list)  # a block's expression, and its form for solvers
     own: SimpleNamespace = field(default_factory=SimpleNamespace)  # the components that were built, by name
     doubts: list[str] = field(default_factory=list)  # why a global solver's bound would not hold for the problem
+    last_design: Design | None = None  # of the latest solve
     as_built: Any = None  # for a model that a user may change
 
     def is_position(self, name: str) -> bool:

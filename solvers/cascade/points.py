@@ -46,9 +46,16 @@ def _item_unreliability(options: Options, q: float) -> Array:
 def set_ranges(system: System, options: list[Options], elements: dict[str, Element]) -> dict[Key, Array]:
     """Bound what each element decides or is told. Returns each block's least and most log unreliability."""
     ends: dict[Key, Array] = {Key("variable", name): np.array(span, float) for name, span in system.variables.items()}
+    evaluator = evaluator_of(system)
+    q = np.hstack([evaluator.q_min, evaluator.q_max])
+    anywhere = {name: np.full(2, float(low)) for name, (low, _) in system.variables.items()}
+    firsts = batch_of_picks(options, np.zeros(q.shape, dtype=int), q, anywhere)
+    of_first_options = dict(zip(system.items, evaluator.item_probabilities(firsts)[1].tolist(), strict=True))
     for unit, choices in zip(system.units, options, strict=True):
         if unit.r_formula:
             span = [0.0, 1.0]
+        elif len(choices) == 1:
+            span = of_first_options[unit.items[0]]
         else:
             best, worst = unit.constants["1-r_max"], unit.constants["1-r_min"]
             span = [_item_unreliability(choices, best).min(), _item_unreliability(choices, worst).max()]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import pickle
 import threading
 import uuid
@@ -12,7 +14,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 from relmodels.base.errors import InputError
-from relmodels.base.memory import collector_paused
 from relmodels.solvers.cascade.bundle import Bundle, Names, bundles_of
 from relmodels.solvers.cascade.element import Element
 from relmodels.solvers.cascade.model import ElementModel
@@ -25,6 +26,7 @@ T = TypeVar("T")
 # A level goes to a user's executor in at most this many tasks, since one element is too little work for the trip.
 _TASKS = 32
 _ELEMENTS_FOR_A_WORKER = 200
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 Job = tuple[bytes, dict[str, Request]]  # a bundle's elements, and what they are asked
@@ -129,7 +131,7 @@ class Workers:
 def solve_task(task: Task) -> dict[str, Reply]:
     run, has_tolerances, seconds, jobs = task
     clock, replies = Clock(seconds), dict[str, Reply]()
-    with _one_at_a_time, collector_paused():
+    with _one_at_a_time:
         built = _kept[run] = _kept.pop(run, {})
         for old in list(_kept)[:-_RUNS_KEPT]:
             del _kept[old]
@@ -169,5 +171,11 @@ def open_lanes(
     with ExitStack() as stack:
         others = [stack.enter_context(Processes(1)) for _ in range(count - 1)]
         for other in others:
-            other.submit(solve_task, ("", False, 0.0, []))  # so that it loads its libraries while this one plans
+            other.submit(_prepare)
         yield [None, *others]
+
+
+def _prepare() -> None:
+    """A new process loads its libraries while the first design is made. It seldom collects, and not at all to exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
