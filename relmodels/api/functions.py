@@ -12,8 +12,10 @@ from relmodels.base.defaults import DEFAULT_GAP, DEFAULT_MEGABYTES, REFERENCE_SE
 from relmodels.base.errors import InputError, located
 from relmodels.base.numbers import whole
 from relmodels.files.design import read_design
+from relmodels.files.inputs import check_is_no_input
 from relmodels.files.problem import ProblemLike, as_system, read_problem
 from relmodels.files.text import PathLike, check_writable
+from relmodels.problem.saved import with_only_decisions
 from relmodels.problem.system import System
 from relmodels.views.progress import KEEPS_THE_BEST, ProgressLines
 
@@ -72,6 +74,7 @@ def solve(
         from relmodels.files.proof import write_proof
 
         check_writable(proof)
+        check_is_no_input(proof)
         write = partial(write_proof, proof)
     return dispatch.solve(
         source,
@@ -96,7 +99,7 @@ def evaluate(
     *,
     block: str | None = None,
     cut_sets: int | None = None,
-    mission_time: float | None = None,
+    mission_time: float | str | None = None,
 ) -> Evaluation:
     """Evaluate a design: a file, a result, or a mapping. It may be left out where the problem fixes everything.
 
@@ -108,7 +111,10 @@ def evaluate(
     order = None if cut_sets is None else whole(cut_sets, "cut_sets", 1)
     stated = read_problem(problem)
     system = System(stated if mission_time is None else stated.replace(mission_time=mission_time), [block or ""])
-    return appraisal.evaluate(system, None if design is None else read_design(design), block, order)
+    given = None if design is None else read_design(design)
+    if given and (given.is_saved or given.source):
+        given = with_only_decisions(system, given, False, None if mission_time is None else stated.mission_time)
+    return appraisal.evaluate(system, given, block, order)
 
 
 def validate(
@@ -127,7 +133,9 @@ def validate(
     """
     from relmodels.studies.validate import judge
 
-    return judge.validate(as_system(problem), read_design(design), claimed, gap, time_limit, progress)
+    system, given = as_system(problem), read_design(design)
+    given = with_only_decisions(system, given, is_judged=True) if given.is_saved else given
+    return judge.validate(system, given, claimed, gap, time_limit, progress)
 
 
 def verify(problem: ProblemLike | ConcreteModel, proof: PathLike) -> Verification:

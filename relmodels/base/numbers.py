@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_FLOOR, Context, Decimal, InvalidOperation
 from numbers import Integral, Real
 from typing import Any
@@ -17,6 +18,7 @@ Array = NDArray[Any]
 # Wide enough that sums of accepted numbers are exact.
 WIDE = Context(prec=1200, Emax=MAX_EMAX, Emin=MIN_EMIN)
 _MOST_DIGITS = 400
+_NUMERAL = re.compile(r" *[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)? *")
 
 
 class Typed(float):
@@ -56,7 +58,7 @@ def number(value: object, place: str | None = None) -> float:
     if isinstance(value, Decimal) and value.is_finite():
         value = typed(value)
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        remedy = "; write it without quotes" if isinstance(value, str) and value[-1:].isdigit() else ""
+        remedy = "; write it without quotes" if isinstance(value, str) and _NUMERAL.fullmatch(value) else ""
         raise InputError(f"expected a number, found {brief(value)}{remedy}", place)
     if not -1e300 <= value <= 1e300:  # type: ignore[operator]
         raise InputError(f"expected a finite number below 1e300, found {brief(value)}", place)

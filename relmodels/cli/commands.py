@@ -36,9 +36,12 @@ def _call(function: Callable[..., T], args: Namespace, **converted: object) -> T
     """With each flag that the function has a keyword for."""
     from inspect import signature
 
+    from relmodels.files.inputs import planning_to_write
+
     check_output(args)
     given: dict[str, Any] = vars(args) | {"progress": ProgressLines()} | converted
-    return function(**{name: given[name] for name in signature(function).parameters if name in given})
+    with planning_to_write({f"--{key}": given.get(key) for key in ("output", "report", "proof")}):
+        return function(**{name: given[name] for name in signature(function).parameters if name in given})
 
 
 def _time_left(args: Namespace) -> float | None:

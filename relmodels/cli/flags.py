@@ -20,6 +20,13 @@ def seconds_for(what: str, note: str = "") -> Flag:
     return flag("S", f"seconds for {what} (default %(default)g){note}", type=float, default=REFERENCE_SECONDS)
 
 
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 # A command may restate a flag's help or default.
 FLAGS: dict[str, Flag] = {
     "problem": flag("PROBLEM", "a problem file or workbook, or the name of a bundled instance"),
@@ -32,7 +39,7 @@ FLAGS: dict[str, Flag] = {
     "--option": flag("KEY=VALUE", "a parameter of the method", action="append", default=[]),
     "--proof": flag("FILE", "write a proof that `relmodels verify` can check"),
     "--cut-sets": flag("ORDER", "list minimal cut sets of up to ORDER units", type=int),
-    "--mission-time": flag("HOURS", "in place of the problem's mission time", type=float),
+    "--mission-time": flag("HOURS", "in place of the problem's; also as '15 years'", type=_number_or_text),
     "--claimed": flag("VALUE", "the objective claimed for it, in the digits as printed"),
     "--resource": flag(None, "default: the one minimised, else cost, else the first limited"),
     "--points": flag("N", "for a continuous problem (default 20)", type=int, default=20),

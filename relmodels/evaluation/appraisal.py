@@ -89,7 +89,11 @@ def evaluate(system: System, design: object, block: str | None = None, order: in
     return Evaluation(
         blocks=checked.blocks,
         uses=checked.uses,
-        importance={item: {name: measures[name][i] for name in measures} for i, item in enumerate(system.items)},
+        importance={
+            item: {name: measures[name][i] for name in measures}
+            for i, item in enumerate(system.items)
+            if item not in system.folded
+        },
         block=block,
         cut_sets=None if order is None else _cut_sets(system, block, order, q),
         violations=checked.violations,

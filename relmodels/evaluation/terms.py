@@ -49,7 +49,15 @@ class StatedTerms:
 
     def _terms(self) -> dict[str, Any]:
         terms = {key: getattr(self, key) for key in ("lifetimes", "functions", "consistency_ratios")}
-        return {key: value for key, value in {"mission_time": self.problem.mission_time, **terms}.items() if value}
+        return {
+            key: value
+            for key, value in {
+                "mission_time": self.problem.mission_time,
+                "measures": dict(self.problem.measures),
+                **terms,
+            }.items()
+            if value
+        }
 
 
 def functions_of(problem: Problem, blocks: Mapping[str, BlockValue]) -> Table:

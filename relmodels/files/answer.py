@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from relmodels.base.errors import unknown
+from relmodels.base.errors import InputError, unknown, warn
 from relmodels.evaluation.answer import Answer, Rows
 from relmodels.files.data import to_json
+from relmodels.files.design import read_design
+from relmodels.files.inputs import check_is_no_input
 from relmodels.files.tables.designs import design_table
 from relmodels.files.tables.output import write_csv, write_workbook
 from relmodels.files.text import PathLike, checked_suffix, write_text
@@ -24,12 +29,21 @@ _SUMMARY = ("status", "method", "reading", "objective", "bound", "gap", "seconds
 
 def save_answer(answer: Answer, path: PathLike) -> None:
     suffix = checked_suffix(path, SUFFIXES)
-    if suffix == ".json":
+    check_is_no_input(path)
+    if getattr(answer, "design", True) is None and _holds_a_design(path):
+        warn("there is no design to save, so the one in this file is kept as it was", source=str(path))
+    elif suffix == ".json":
         write_text(path, to_json(answer.to_dict()) + "\n")
     elif suffix == ".csv":
         write_csv(path, next(iter(answer._tables().values())))
     else:
         write_workbook(path, answer._tables())
+
+
+def _holds_a_design(path: PathLike) -> bool:
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return os.path.isfile(path) and bool(read_design(path).design)
+    return False
 
 
 def frame_of(answer: Answer, table: str | None) -> DataFrame:
@@ -45,13 +59,13 @@ def frame_of(answer: Answer, table: str | None) -> DataFrame:
 def design_tables(answer: Result | Evaluation) -> dict[str, Rows]:
     data, problem = answer.to_dict(), answer.problem
     summary: list[list[Any]] = [["title", problem.title], *([key, data.get(key)] for key in _SUMMARY)]
-    details = data.get("details", {})
+    details, width = data.get("details", {}), 3 + bool(problem.measures)
     tables: dict[str, Rows] = {
         "design": design_table(answer.design),
         "summary": [["item", "value"], *(row for row in summary if row[1] not in (None, ""))],
         "resources": [
-            ["resource", "use", "limit"],
-            *([r, use, problem.limits.get(r)] for r, use in answer.uses.items()),
+            ["resource", "use", "limit", "measure"][:width],
+            *([r, use, problem.limits.get(r), problem.measures.get(r)][:width] for r, use in answer.uses.items()),
         ],
         "blocks": _records("block", data["blocks"]),
     }

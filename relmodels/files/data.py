@@ -24,6 +24,7 @@ _TEXT = re.compile(
     r"|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
+_OTHER_SUFFIXES = (".yaml", ".yml", ".py", ".dot", ".fta", ".md", ".pdf")
 _LONGEST_WORD = 2000
 _LONG_WORD = re.compile(rf"(?<!\w)\w{{{_LONGEST_WORD}}}")
 _LONG_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{size_limits.KEY_PARTS - 1}}}")
@@ -48,6 +49,8 @@ def read_data(path: PathLike) -> dict[str, Any]:
         except RecursionError:
             raise _too_deep() from None
         except ValueError as error:
+            if not is_json and (other := _other_format(text, Path(path).suffix.lower())):
+                raise InputError(other) from None
             raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}{_pasting_hint(text)}") from None
         if not isinstance(data, dict):
             raise InputError("expected one JSON object, in braces")
@@ -79,6 +82,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError("this key appears twice; keep one", key)
         table[key] = value
     return table
+
+
+def _other_format(text: str, suffix: str) -> str:
+    """What a file is, if it was never meant as TOML."""
+    if re.search(r"^\s*toplevel\s", text, re.MULTILINE) or suffix == ".dft":
+        return "is a fault tree in the Galileo format, which is not read; export it as Open-PSA .xml"
+    if text.lstrip().startswith("<"):
+        return "is XML; give a fault tree in the Open-PSA format the ending .xml"
+    if suffix in (".gml", ".graphml"):
+        return 'is a graph; name it in a problem file, as networks.system = { file = "...", source = "A", sink = "B" }'
+    looks_like_toml = re.search(r"^\s*(?:\[[\w.\"' -]+\]\s*(?:#|$)|[\w.\"'-]+\s*=)", text[:100_000], re.MULTILINE)
+    if suffix == ".toml" or (looks_like_toml and suffix not in _OTHER_SUFFIXES):
+        return ""
+    return "is in a format that is not read; use .toml, .json, a table (.csv, .xlsx, .ods, .xls) or Open-PSA .xml"
 
 
 def _pasting_hint(text: str) -> str:

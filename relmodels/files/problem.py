@@ -17,7 +17,8 @@ from relmodels.base.errors import InputError, located, nearest
 from relmodels.base.numbers import Typed, exact
 from relmodels.base.versions import FORMAT
 from relmodels.files.data import read_data
-from relmodels.files.tables.detect import is_table, names_tables
+from relmodels.files.inputs import note_input
+from relmodels.files.tables.detect import is_table, names_graph, names_tables
 from relmodels.files.text import PathLike, read_start, write_text
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.problem.system import System
@@ -40,6 +41,10 @@ def load(source: ProblemLike) -> Problem:
 
 
 def read_named_tables(problem: Problem, catalogue: object) -> None:
+    if isinstance(problem.networks, Mapping) and any(map(names_graph, problem.networks.values())):
+        from relmodels.files.graphs import fill_from_graphs
+
+        fill_from_graphs(problem)
     if names_tables(problem.units, catalogue):
         from relmodels.files.tables.problem import fill_from_tables
 
@@ -55,6 +60,7 @@ def read_problem(source: ProblemLike) -> Problem:
 
         return read_table_problem(source)
     path = _locate(source)
+    note_input(path)
     with located(source=str(source)):
         if _is_tree(path):
             return Problem(fault_tree=path, source=str(source))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Protocol
 
@@ -84,16 +84,16 @@ class Submission:
     design: Design
     claimed: float | None = None
     source: str | None = None
+    is_saved: bool = False  # from an answer, which also lists what its problem fixed
 
 
 def submission_of(given: object) -> Submission:
     """From an answer, a `Design`, a design file's data, or a mapping of unit names to decisions."""
     if isinstance(given, Submission):
         return given
-    if hasattr(given, "design"):
-        given = given.design.to_dict() if given.design else {"design": None}
-    elif isinstance(given, Design):
-        given = given.to_dict()
+    if hasattr(given, "design") or isinstance(given, Design):
+        design = getattr(given, "design", given)
+        return replace(submission_from_data(design.to_dict() if design else {"design": None}), is_saved=True)
     data = checks.table(given, "design")
     return submission_from_data(data if "design" in data and not _is_one_unit(data["design"]) else {"design": data})
 
@@ -116,7 +116,9 @@ def submission_from_data(
         places or {},
     )
     claimed = data.get("claimed")
-    return Submission(design, None if claimed is None else number(claimed, "claimed"), source)
+    return Submission(
+        design, None if claimed is None else number(claimed, "claimed"), source, "blocks" in data or bool(places)
+    )
 
 
 def _count(value: object, place: str) -> int:

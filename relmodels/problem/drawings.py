@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from relmodels import door
-from relmodels.base.errors import InputError, located, unknown
+from relmodels.base.errors import InputError, located, unknown, warn
 from relmodels.base.numbers import typed
 from relmodels.structure.blocks import Expression, names_in, parse_block
 from relmodels.units.unit import SOURCES, Unit, stated_keys
@@ -19,14 +19,16 @@ if TYPE_CHECKING:
 class Drawings:
     """Of the signals and gates, only those that the problem mentions become blocks."""
 
-    def __init__(self, problem: Problem, asked_for: list[str]) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, asked_for: list[str], picked: str | None = None) -> None:
+        self._problem, self._picked = problem, picked
         self.blocks: dict[str, Expression] = {}
         self.places: dict[str, str] = {}  # where each block is defined
         self.members: dict[str, list[str]] = {}  # the names that each block mentions
         self.references: dict[str, str] = {}  # each name that a drawing uses, with a place where it does
         self.events: dict[str, Decimal | None] = {}
         self.ageing: set[str] = set()  # the events that take a Weibull law from the tree
+        self._shared: set[str] = set()
+        self._partial: set[str] = set()
         for name, text in problem.blocks.items():
             with located(f"blocks.{name}"):
                 self._add({name: parse_block(str(text))}, f"blocks.{name}")
@@ -64,11 +66,23 @@ class Drawings:
         problem = self._problem
         elsewhere = {*self.blocks, *(problem.assign.positions if problem.assign else ())}
         tree = door.tree_files.read_tree(
-            problem.fault_tree, problem.mission_time, wanted, elsewhere | problem.units.keys()
+            problem.fault_tree, problem.mission_time, wanted, elsewhere | problem.units.keys(), self._picked
         )
         self._add(tree.blocks, "fault_tree")
         self.events = {name: probability for name, probability in tree.events.items() if name not in elsewhere}
+        self._shared, self._partial = tree.shared, tree.partial
         self.ageing = tree.ageing & self.events.keys()
+
+    def settled(self) -> dict[str, bool]:
+        """Whether each event that is certain or impossible works, if the problem leaves it as the tree has it."""
+        problem = self._problem
+        if stated_keys(problem.defaults).keys() & {*SOURCES, "copies"}:
+            return {}
+        return {
+            name: not probability
+            for name, probability in self.events.items()
+            if probability in (0, 1) and stated_keys(problem.units[name]) == {"unreliability": probability}
+        }
 
     def units(self) -> dict[str, Unit]:
         """The problem's units and the tree's events. The tree's probability holds where the problem states none."""
@@ -77,7 +91,12 @@ class Drawings:
         has_default = not stated_keys(problem.defaults).keys().isdisjoint(SOURCES)
         for name, probability in self.events.items():
             keys = stated_keys(units[name]) if name in units else {}
-            if not has_default and keys.keys().isdisjoint((*SOURCES, "same_as")):
+            if name in self._shared:
+                # A common cause is no part, so it has no copies and no cost unless it is given them.
+                defaults = stated_keys(problem.defaults)
+                keys = {key: 1 for key in ("copies", "required") if key in defaults} | keys
+                keys["uses"] = dict.fromkeys(problem.defaults.uses, 0) | keys.get("uses", {})
+            if (name in self._shared or not has_default) and keys.keys().isdisjoint((*SOURCES, "same_as")):
                 if probability is None:
                     raise InputError(
                         f'the basic event {name!r} has no probability; give it <float value="..."/> in the tree, '
@@ -87,6 +106,13 @@ class Drawings:
                 keys["unreliability"] = typed(probability)
             else:
                 self.ageing.discard(name)
+                if (
+                    name in self._partial
+                    and probability is not None
+                    and keys.get("unreliability") != typed(probability)
+                ):
+                    cause = "this is only its independent failure; its common causes keep the tree's probabilities"
+                    warn(cause, f"units.{name}", problem.source)
             units[name] = Unit(**keys)
         if self.events:
             expected = {name for names in self.members.values() for name in names} | self.events.keys()

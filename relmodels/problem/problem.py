@@ -13,10 +13,11 @@ from relmodels import door
 from relmodels.base import checks
 from relmodels.base.errors import InputError, Places
 from relmodels.base.numbers import number, probability
+from relmodels.problem.amounts import settle_measures
 from relmodels.problem.assign import Assign, checked_assign
 from relmodels.problem.rule_keys import checked_rule
 from relmodels.structure.blocks import Expression, Gate
-from relmodels.units.lifetimes import checked_factor, checked_term, positive
+from relmodels.units.lifetimes import checked_factor, checked_term, duration
 from relmodels.units.unit import Unit, checked_unit
 
 
@@ -41,7 +42,7 @@ class Problem:
     title: str = ""
     maximize: str | None = None
     minimize: str | None = None
-    mission_time: float | None = None
+    mission_time: float | None = None  # in hours; a text such as "15 years" is converted
     blocks: Mapping[str, Expression] = field(default_factory=dict)
     go: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
     networks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -52,6 +53,7 @@ class Problem:
     apportion: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     limits: Mapping[str, float] = field(default_factory=dict)
     rules: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    measures: Mapping[str, str] = field(default_factory=dict, repr=False)  # of the resources, for answers to show
     variables: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     hierarchy: Mapping[str, Sequence[str]] = field(default_factory=dict)
     defaults: Unit = field(default_factory=Unit)
@@ -62,7 +64,9 @@ class Problem:
     _places: Places = field(default_factory=dict, compare=False, repr=False)  # the cells that keys came from
 
     def __post_init__(self, catalogue: Any) -> None:
+        self.measures = PROBLEM_KEYS["measures"](self.measures, "measures")
         door.problem_files.read_named_tables(self, catalogue)
+        settle_measures(self)
         for key, check in PROBLEM_KEYS.items():
             if (value := getattr(self, key)) is not None or key not in _OPTIONAL:
                 setattr(self, key, check(value, key))
@@ -129,7 +133,7 @@ PROBLEM_KEYS: dict[str, Callable[[Any, str], Any]] = {
     "title": checks.text,
     "maximize": checks.name,
     "minimize": checks.name,
-    "mission_time": positive,
+    "mission_time": duration,
     "blocks": _table_of(_block),
     "go": _checked_in("structure.go", "checked_chart"),
     "networks": _checked_in("structure.network", "checked_networks"),
@@ -140,6 +144,7 @@ PROBLEM_KEYS: dict[str, Callable[[Any, str], Any]] = {
     "apportion": _checked_in("problem.apportion_data", "checked_subsystems"),
     "limits": _table_of(number),
     "rules": _table_of(checked_rule),
+    "measures": _table_of(checks.name),
     "variables": _table_of(lambda value, place: checks.span(value, place, number)),
     "hierarchy": _table_of(_members),
     "defaults": checked_unit,

@@ -18,7 +18,7 @@ from relmodels.problem.problem import Problem
 from relmodels.units.laws.law import DEFAULT_LAW, LAWS, strategies
 from relmodels.units.lifetimes import RATE_FORMULAS, TERMS, is_range, reliability_range, stated_term
 from relmodels.units.resolved import ResolvedPart, ResolvedUnit
-from relmodels.units.unit import UNIT_KEYS, Part, Unit, inherited_keys, stated_keys
+from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Part, Unit, inherited_keys, stated_keys
 
 # How like a unit key an unused parameter must be to count as a slip of the pen.
 _MISSPELLING = 0.75
@@ -123,6 +123,8 @@ def _set_reliability(unit: ResolvedUnit, keys: dict[str, Any], problem: Problem)
     place = f"units.{unit.name}"
     if (term := stated_term(keys, place)) is None:
         for key in unit.parameters:
+            if key.casefold() == "mttf":
+                raise InputError("write mtbf, which is the mean life of one copy", f"{place}.{key}")
             if nearest(key, TERMS, _MISSPELLING):
                 raise unknown("key", key, UNIT_KEYS, place)
         raise InputError("has no reliability; give it reliability, choices or same_as", place)
@@ -237,8 +239,9 @@ def _check_parameters_are_used(problem: Problem, units: dict[str, ResolvedUnit])
         unused += [(f"units.{name}", key) for key in problem.units[name].parameters if key not in used]
     unused += [("defaults", key) for key in problem.defaults.parameters if key not in used_anywhere]
     for key, place in {key: place for place, key in reversed(unused)}.items():
-        if nearest(key, UNIT_KEYS, _MISSPELLING):
+        if key.casefold() not in NOT_MODELLED and nearest(key, UNIT_KEYS, _MISSPELLING):
             raise unknown("key", key, UNIT_KEYS, place)
-        warn(f"no formula uses the parameter {key!r}; a resource is written uses.{key}", place, problem.source)
+        remedy = NOT_MODELLED.get(key.casefold(), f"if it is a resource to add up, write uses.{key}")
+        warn(f"no formula uses the parameter {key!r}, so it has no effect; {remedy}", place, problem.source)
     for name in problem.variables.keys() - used_anywhere:
         warn("no formula uses this variable", f"variables.{name}", problem.source)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from relmodels.base import checks
@@ -43,3 +43,8 @@ def checked_rule(value: object, place: str) -> dict[str, Any]:
     if not any(keys.get(term) for term in TERMS):
         raise InputError("this rule has nothing to add up; add a table such as copies = { pump = 1 }", place)
     return {key: TERMS.get(key, number)(entry, f"{place}.{key}") for key, entry in keys.items()}
+
+
+def resources_in(rules: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    weights = (own for rule in rules.values() for own in (rule.get("use", {}), *rule.get("unit_use", {}).values()))
+    return [resource for own in weights for resource in own]

@@ -14,8 +14,10 @@ from relmodels.problem.drawings import Drawings
 from relmodels.problem.problem import Problem
 from relmodels.problem.ranges import bound_copies, check_domains, unbounded_copies
 from relmodels.problem.resolve import resolve_units
+from relmodels.problem.slips import check_for_slips
 from relmodels.problem.targets import Target, resolve_targets
 from relmodels.structure.blocks import Expression
+from relmodels.structure.constants import with_constants
 from relmodels.units.resolved import ResolvedUnit
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ class System:
             self.variables = {name: (exact(low), exact(high)) for name, (low, high) in problem.variables.items()}
             self.limits = {resource: exact(limit) for resource, limit in problem.limits.items()}
             self.targets: dict[str, Target] = resolve_targets(problem)
-            drawings = Drawings(problem, [*self.targets, *wanted])
+            drawings = Drawings(problem, [*self.targets, *wanted], next(iter(wanted), None))
             if drawings.events:
                 problem.units = drawings.units()
             if len(problem.units) > size_limits.UNITS:
@@ -46,7 +48,11 @@ class System:
             self.unit_of = {item: index for index, unit in enumerate(self.units) for item in unit.items}
             self.items = [*problem.units, *(item for item in self.unit_of if item not in problem.units)]
             self.resources = self._resources()
+            check_for_slips(problem, self.units)
             self.blocks = self._blocks(drawings)
+            self.folded: dict[str, bool] = {}  # the events that no block reads any more, and whether each works
+            if settled := drawings.settled():
+                self._fold_if_large(settled)
             bound_copies(self.units, self.limits, self.minimize, problem)
             check_domains(self.units, problem)
             self.rules: dict[str, RuleRow] = {}  # by the resource that stands for it
@@ -103,6 +109,18 @@ class System:
         self._contained = {member for mentioned in members.values() for member in mentioned}
         self._report_idle([item for item in self.items if item not in self._contained and item not in blocks])
         return blocks
+
+    def _fold_if_large(self, settled: dict[str, bool]) -> None:
+        """A folded event has no importance and is in no cut set, so a tree that is easy as it stands is left whole."""
+        from relmodels.structure.diagram.build import small_diagram
+
+        if diagram := small_diagram(self.blocks, self.items, self.main_block):
+            self.diagram = diagram
+            return
+        self.blocks, self.folded = with_constants(self.blocks, settled), settled
+        names = ", ".join(list(settled)[:3]) + ", ..." * (len(settled) > 3)
+        cause = f"{len(settled)} events are certain or impossible ({names}), and in so large a tree are folded away"
+        warn(f"{cause}: they get no importance and are in no cut set", "fault_tree", self.problem.source)
 
     def _aims(self) -> list[tuple[str, str]]:
         """The block of the objective and of each target, with the key that names it."""

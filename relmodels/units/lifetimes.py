@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from functools import partial
 from typing import Any, Literal
 
 from relmodels.base import checks
-from relmodels.base.errors import InputError
+from relmodels.base.errors import InputError, brief, located
+from relmodels.base.measures import HOURS_PER_FIT, RATE, TIME, amount_in, scaled, size_of
 from relmodels.base.numbers import complement, exact, number, probability
 
-HOURS_PER_FIT = 10**9
 DECIMALS = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
 # An exponential has no last digit. A target keeps fewer digits than a unit and is rounded outward, so that failure
@@ -27,14 +29,41 @@ RATE_FORMULAS = {
 }
 
 
+def factor_for(term: str, measure: str) -> Fraction:
+    """From a measure to that of a key: hours, per hour, or FIT."""
+    if (size := size_of(measure, RATE if term in ("failure_rate", "fit") else TIME)) is None:
+        known = (
+            "per hour, per million hours, per year or FIT"
+            if term in ("failure_rate", "fit")
+            else "hours, days or years"
+        )
+        raise InputError(f"{brief(measure)} is no measure of {term.replace('_', ' ')}; use one such as {known}")
+    return size * (HOURS_PER_FIT if term == "fit" else 1)
+
+
+def _measured(term: str, value: object, place: str) -> float:
+    """A number, or a text such as `15 years`."""
+    if isinstance(value, str) and (amount := amount_in(value)):
+        with located(place):
+            return scaled(number(amount[0]), factor_for(term, amount[1]))
+    if isinstance(value, str) and any(map(str.isalpha, value.strip("+-.0123456789eE"))):
+        example = "2 per million hours" if term in ("failure_rate", "fit") else "15 years"
+        raise InputError(f'expected a number, or one with its measure as in "{example}", found {brief(value)}', place)
+    return number(value, place)
+
+
 def positive(value: object, place: str) -> float:
     if (checked := number(value, place)) <= 0:
         raise InputError(f"expected a number above 0, found {checked}", place)
     return checked
 
 
-def _rate(value: object, place: str) -> float:
-    if (checked := number(value, place)) < 0:
+def duration(value: object, place: str) -> float:
+    return positive(_measured("time", value, place), place)
+
+
+def _rate(term: str, value: object, place: str) -> float:
+    if (checked := _measured(term, value, place)) < 0:
         raise InputError(f"a failure rate cannot be negative, as {checked} is", place)
     return checked
 
@@ -45,7 +74,7 @@ def _weibull(value: object, place: str) -> dict[str, Any]:
         raise InputError("a Weibull law needs both its numbers, as in { shape = 1.5, scale = 9000 }", place)
     return {
         "shape": positive(keys["shape"], f"{place}.shape"),
-        "scale": checks.value_or_span(keys["scale"], f"{place}.scale", positive),
+        "scale": checks.value_or_span(keys["scale"], f"{place}.scale", duration),
     }
 
 
@@ -56,9 +85,9 @@ def _value_or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], A
 # The keys that stand in place of `reliability`.
 STAND_INS: dict[str, Callable[[Any, str], Any]] = {
     "unreliability": _value_or_span(probability),
-    "failure_rate": _value_or_span(_rate),
-    "mtbf": _value_or_span(positive),
-    "fit": _value_or_span(_rate),
+    "failure_rate": _value_or_span(partial(_rate, "failure_rate")),
+    "mtbf": _value_or_span(duration),
+    "fit": _value_or_span(partial(_rate, "fit")),
     "weibull": _weibull,
 }
 TERMS = {"reliability": _value_or_span(probability), **STAND_INS}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from relmodels.base import checks, size_limits
-from relmodels.base.errors import InputError, nearest, unknown
+from relmodels.base.errors import InputError, brief, nearest, unknown
 from relmodels.base.numbers import number, probability, whole
 from relmodels.formulas.parse import RESERVED
 from relmodels.units.laws.law import strategies
@@ -16,6 +17,15 @@ from relmodels.units.lifetimes import STAND_INS, TERMS, is_range, stated_term
 
 # The keys that give a unit its reliability.
 SOURCES = (*TERMS, "choices")
+# What engineers state of a unit that is no resource, and why it has no effect.
+NOT_MODELLED = {
+    **dict.fromkeys(("mttr", "mdt", "repair_time", "repair_rate", "availability"), "nothing is repaired in a mission"),
+    **dict.fromkeys(
+        ("beta", "beta_factor", "ccf"), "units fail independently; state a shared cause as a unit in series"
+    ),
+    **dict.fromkeys(("duty", "duty_cycle", "utilisation", "utilization"), "scale the failure rate by it yourself"),
+    **dict.fromkeys(("test_interval", "proof_test_interval", "coverage"), "nothing is tested in a mission"),
+}
 
 Span = float | tuple[float, float]
 
@@ -148,6 +158,9 @@ def _copies(value: object, place: str) -> Any:
     def count(end: object, place: str) -> float:
         return math.inf if isinstance(end, str | float) and end in ("inf", math.inf) else whole(end, place)
 
+    if isinstance(value, str) and re.search(r"(?i)n *\+|[0-9] *(?:n|oo|of|/)", value):
+        remedy = "state how many are fitted as copies, and how many must work as required"
+        raise InputError(f"expected a number or [min, max], found {brief(value)}; {remedy}", place)
     copies = checks.value_or_span(value, place, count)
     if checks.ends(copies)[0] > size_limits.COPIES:
         raise InputError(

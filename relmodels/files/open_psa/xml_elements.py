@@ -10,6 +10,7 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError, brief, located
+from relmodels.files.inputs import note_input
 from relmodels.files.text import read_text
 
 _PROSE = ("label", "attributes")
@@ -74,6 +75,7 @@ def read_elements(file: str) -> Element:
             raise DefusedXmlException
 
     expat.StartDoctypeDeclHandler = check_doctype
+    note_input(file)
     text = read_text(file)
     with located(source=file):
         try:

@@ -4,28 +4,37 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from relmodels.base.errors import InputError, brief, unknown
-from relmodels.base.numbers import probability
+from relmodels.base.errors import InputError, brief, unknown, warn
+from relmodels.base.measures import measure_of
+from relmodels.base.numbers import number
+from relmodels.files.tables.columns import Column
 from relmodels.files.tables.headers import NOTE_HEADERS, header_of, spelling
 from relmodels.files.tables.sheet import Faults, Sheet
-from relmodels.files.tables.table import Column, Table
+from relmodels.files.tables.table import Table
+from relmodels.files.tables.targets import KIND_HEADERS, TARGET_TERMS, target_of
 from relmodels.files.tables.unit_columns import Context, fields_of
 from relmodels.files.tables.units import HEADER_KEYS, UnitReader, read_field
+from relmodels.problem.amounts import Amount
 from relmodels.problem.problem import PROBLEM_KEYS
 from relmodels.structure.blocks import series
 from relmodels.units.unit import Unit
 
 Pair = tuple[str, Table, int, list[Column]]  # a name, its table and row, and the columns of its value
 
+_FEW_HOURS = 100
 _OPERATOR = re.compile("[*/(+]")
 SETTINGS = ("title", "maximize", "minimize", "mission_time")
 # For each sheet of names and values: the headers of its names, and of its values.
 PAIRS = {
     "problem": (("setting", "key", "name", "parameter"), ("value",)),
     "limits": (("resource", "name"), ("limit", "max", "most", "budget", "value")),
-    "targets": (("block", "name"), ("target", "reliability", "value", "min", "max")),
+    "targets": (
+        ("block", "name"),
+        ("target", "value", "min", "max", *TARGET_TERMS, *(f"target_{term}" for term in TARGET_TERMS)),
+    ),
     "blocks": (("block", "name"), ("expression", "structure", "value")),
     "defaults": (("key", "setting", "name", "column"), ("value", "default")),
     "variables": (("variable", "name"), ("range", "value", "min", "max")),
@@ -35,25 +44,36 @@ PAIRS = {
 class Book:
     def __init__(self, sheets: dict[str, Sheet]) -> None:
         self.sheets, self.faults = sheets, Faults()
+        self._default_uses: dict[str, Any] = {}  # with their measures
+        self._is_timed = False  # whether the mission time states its measure
         self.places: dict[str, tuple[str, str]] = {}
 
     def read(self) -> dict[str, Any]:
         """The keys of the problem."""
         data = self._settings()
-        data["limits"] = self._each("limits", lambda table, row, columns: table.number(row, columns[0]))
-        data["targets"] = self._each("targets", _target)
+        data["limits"] = self._each("limits", _limit)
+        data["targets"] = self._each("targets", target_of)
         data["variables"] = self._each("variables", _span)
         data["blocks"] = self._each("blocks", lambda table, row, columns: table.name(row, columns[0]))
         if "minimize" in data:
-            data["minimize"] = spelling(data["minimize"], data["limits"]) or data["minimize"]
+            data["minimize"] = (
+                Context(list(data["limits"]), Unit()).resource(header_of(data["minimize"])) or data["minimize"]
+            )
         limited = [*data["limits"], *filter(None, [data.get("minimize")])]
         context = Context(limited, Unit(), bool(data["variables"]))
         data["defaults"] = self._defaults(context)
-        reader = UnitReader(Context(limited, data["defaults"], context.has_variables), self.faults)
+        reader = UnitReader(
+            Context(limited, data["defaults"], context.has_variables, bool(data["blocks"])), self.faults
+        )
         units, catalogue = self.sheets.get("units"), self.sheets.get("catalogue")
         data["units"] = reader.read_all(*((units, catalogue) if units else (catalogue, None)))
-        self.faults.raise_any()
+        check_mission_time(
+            None if self._is_timed else data.get("mission_time"),
+            reader.context,
+            self.places.get("mission_time", [None])[0],
+        )
         self.places |= reader.places
+        data["defaults"].uses = self._default_uses
         data["blocks"] = data["blocks"] or {"system": series(*data["units"])}
         # Spreadsheet programs capitalise words as they are typed.
         known = dict.fromkeys([*data["blocks"], *data["units"]])
@@ -70,9 +90,16 @@ class Book:
                     raise unknown("setting", name, SETTINGS)
                 if header.key in data:
                     raise InputError(f"{header.key} is stated twice; keep one")
-                if header.measure.casefold() not in ("", "h", "hr", "hrs", "hours"):
-                    raise InputError(f"values are not converted from {header.measure!r}; state it in hours")
-                data[header.key] = (table.number if header.key == "mission_time" else table.name)(row, columns[0])
+                if header.key == "mission_time":
+                    column = replace(
+                        columns[0], header=replace(header, measure=header.measure or columns[0].header.measure)
+                    )
+                    data[header.key], self._is_timed = (
+                        table.timed(row, column, header.key),
+                        bool(table.measure(row, column)),
+                    )
+                else:
+                    data[header.key] = table.name(row, columns[0])
                 self.places[header.key] = table.place(row, columns[0])
         return data
 
@@ -99,7 +126,9 @@ class Book:
                 if (value := read_field(table, 1, field, context)) is not None:
                     field.holder_in(keys)[field.inner or field.key] = value
                     self.places[f"defaults.{field.path}"] = table.place(1, field.columns[0])
-            return PROBLEM_KEYS["defaults"](keys, "defaults")
+            self._default_uses = keys.get("uses", {})
+            plain = {name: use.value if isinstance(use, Amount) else use for name, use in self._default_uses.items()}
+            return PROBLEM_KEYS["defaults"](keys | {"uses": plain}, "defaults")
         return Unit()
 
     def _pairs(self, role: str, skip_blank: bool = False) -> Iterator[Pair]:
@@ -129,7 +158,9 @@ class _Turned(Sheet):
         super().__init__(sheet.source, sheet.name, {0: {0: "unit"}, 1: {0: "defaults"}})
         self._places: dict[int | None, str] = {}
         for index, (name, table, row, columns) in enumerate(pairs, 1):
-            self.rows[0][index], self.rows[1][index] = name, sheet.rows[row][columns[0].index]
+            measure = "" if header_of(name).measure else table.measure(row, columns[0])
+            self.rows[0][index] = f"{name} ({measure})" if measure else name
+            self.rows[1][index] = sheet.rows[row][columns[0].index]
             self._places[index] = table.place(row, columns[0])[1]
 
     def place(self, row: int | None = None, column: int | None = None, header: str | None = None) -> str:
@@ -145,6 +176,8 @@ def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column,
         # Two plain columns need no header. Lone cells above them are a title.
         top, first = next(((row, cells) for row, cells in rows if len(cells) > 1), rows[-1])
         header = {min(first): name_keys[0], min(first) + 1: value_keys[0]}
+        if any(measure_of(str(cells.get(min(first) + 2, ""))) for _, cells in rows):
+            header[min(first) + 2] = "measure"
         sheet = Sheet(sheet.source, sheet.name, {top - 1: header} | {row: cells for row, cells in rows if row >= top})
     table = Table(sheet, name_keys, value_keys, faults)
     names = table.find(name_keys) or table.columns[0]
@@ -152,31 +185,39 @@ def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column,
     if not values or (len(values) > 1 and "min" not in value_keys):
         raise table.error(f"expected the columns {name_keys[0]!r} and {value_keys[0]!r}; name them so", table.top)
     for column in table.columns:
-        if column not in (names, *values) and column.header.key not in (*NOTE_HEADERS, "unit", "measure"):
+        if column.header.key in ("unit", "measure") and role != "targets" and column is not names:
+            values = [replace(one, beside=column.index) for one in values]
+        elif column is not names and column.header.key not in (
+            *value_keys,
+            *NOTE_HEADERS,
+            *KIND_HEADERS * (role == "targets"),
+        ):
             table.warn("this column is not read; head it 'notes' if it is only that", table.top, column)
     return table, names, values
 
 
-def _ends(table: Table, row: int, columns: list[Column], is_small: bool) -> dict[str | None, Any]:
+def _ends(table: Table, row: int, columns: list[Column]) -> dict[str | None, Any]:
     ends: dict[str | None, Any] = {}
     for column in columns:
         end = column.header.end or (column.header.key if column.header.key in ("min", "max") else None)
         if end in ends or (ends and None in (end, *ends)):
             raise InputError("this row states its value twice; keep one value, or a min and a max")
-        ends[end] = table.value(row, column, is_small)
+        ends[end] = table.value(row, column)
     return ends
 
 
-def _target(table: Table, row: int, columns: list[Column]) -> Any:
-    ends = _ends(table, row, columns, is_small=True)
-    target = (ends.get("min", 0), ends["max"]) if "max" in ends else ends.get("min", ends.get(None))
-    for end in target if isinstance(target, tuple) else [target]:
-        probability(end)
-    return target
+def _limit(table: Table, row: int, columns: list[Column]) -> Any:
+    value, measure = table.amount(row, columns[0])
+    return Amount(number(value), measure) if measure else number(value)
+
+
+def check_mission_time(stated: object, context: Context, source: str | None) -> None:
+    if context.has_long_times and isinstance(stated, int | float) and stated <= _FEW_HOURS:
+        warn(f'it has no measure, so it is {stated} hours; for years write "{stated} years"', "mission_time", source)
 
 
 def _span(table: Table, row: int, columns: list[Column]) -> Any:
-    ends = _ends(table, row, columns, is_small=False)
+    ends = _ends(table, row, columns)
     if None not in ends and len(ends) < 2:
         raise InputError("a variable needs both a min and a max; fill in the other")
     return ends[None] if None in ends else (ends["min"], ends["max"])

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from relmodels.base.errors import InputError, brief, nearest
 from relmodels.base.numbers import whole
+from relmodels.files.tables.columns import Column
 from relmodels.files.tables.headers import PART_HEADERS, UNIT_HEADERS
 from relmodels.files.tables.sheet import Faults
 from relmodels.files.tables.sources import open_sheet
-from relmodels.files.tables.table import Column, Table, is_total
+from relmodels.files.tables.table import Table, is_total
 
 if TYPE_CHECKING:
     from relmodels.problem.design import Design

@@ -47,3 +47,10 @@ def names_tables(units: Any, catalogue: Any) -> bool:
         unit.get("choices") if isinstance(unit, Mapping) else getattr(unit, "choices", None) for unit in units.values()
     )
     return any(entry is not None and is_table(entry) for entry in choices)
+
+
+def names_graph(network: Any) -> bool:
+    """Whether a network is, or has, a NetworkX graph or the path of one."""
+    if isinstance(network, Mapping):
+        return "file" in network or "graph" in network
+    return isinstance(network, str) or hasattr(network, "__fspath__") or hasattr(network, "is_multigraph")

@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from relmodels.base.errors import InputError, brief
+from relmodels.base.measures import measure_of
 from relmodels.base.numbers import WIDE, Typed
 
 _LONGEST = 420
@@ -25,6 +26,9 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+UNBOUNDED = ("inf", "infinity", "∞", "unlimited")
+_PRICE = re.compile(rf"([-+]?) ?({_CURRENCY}) ?(.+)")
+_LAST_DIGIT = re.compile("[0-9](?![0-9])")
 _LOOK_ALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _RANGE = re.compile(r"\[(.+?)(?:, |;)(.+)\]|\[([^,]+),([^,]+)\]|(.+?)(?:\.\.\.?| to |…)(.+)|(.*?[^eE])[-\u2013](.+)")
 
@@ -50,6 +54,32 @@ def readings(text: str) -> dict[str, str]:
     return found
 
 
+@lru_cache(maxsize=2**16)
+def without_measure(text: str) -> tuple[str, str]:
+    """The number or range in `11.4 years`, `5 to 8 kg` or `$1.5k`, and its measure. Any other text has none."""
+    if len(text) > 80 or _ORDINARY.fullmatch(text):
+        return text, ""
+    sign, currency, rest = found.groups() if (found := _PRICE.fullmatch(text)) else ("", "", text)
+    for end in reversed([digit.end() for digit in _LAST_DIGIT.finditer(rest)]):
+        bare, measure = sign + rest[:end], rest[end:].strip() + currency
+        if (
+            measure_of(measure)
+            and measure.strip("xXeE*^-0123456789 \N{MULTIPLICATION SIGN}")
+            and all(map(readings, range_ends(bare) or [bare]))
+        ):
+            return bare, measure
+    return text, ""
+
+
+def is_amount(text: str) -> bool:
+    bare = without_measure(text)[0]
+    return all(map(is_number, range_ends(bare) or [bare]))
+
+
+def is_number(text: str) -> bool:
+    return bool(readings(text)) or text.casefold() in UNBOUNDED
+
+
 def from_percent(numeral: str) -> str:
     return str(Decimal(numeral).scaleb(-2, WIDE))
 
@@ -62,7 +92,8 @@ def range_ends(text: str) -> list[str] | None:
 
 def marks_shown(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell proves to be in use."""
-    texts = {end for cell in cells if isinstance(cell, str) for end in range_ends(cell) or [cell]}
+    bare = {without_measure(cell)[0] for cell in cells if isinstance(cell, str)}
+    texts = {end for text in bare for end in range_ends(text) or [text]}
     return {mark for text in texts if len(found := readings(text)) == 1 for mark in found}
 
 

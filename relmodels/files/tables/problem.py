@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from relmodels.base import checks
 from relmodels.base.errors import InputError, brief, in_cells, nearest, warn
-from relmodels.files.tables.book import PAIRS, SETTINGS, Book
+from relmodels.files.tables.book import PAIRS, SETTINGS, Book, check_mission_time
 from relmodels.files.tables.detect import split_sheet
 from relmodels.files.tables.headers import role_of
 from relmodels.files.tables.sheet import Faults, Sheet, folded
@@ -16,24 +17,32 @@ from relmodels.files.tables.units import HEADER_KEYS, UnitReader
 from relmodels.files.tables.workbook import Workbook
 from relmodels.files.text import PathLike
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
+from relmodels.problem.rule_keys import resources_in
 from relmodels.structure.blocks import series
 
-_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "rules", "variables", "defaults", "units")
+_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "rules", "measures", "variables", "defaults", "units")
 _NOTE_SHEETS = ("notes", "readme", "read_me", "help", "about", "info", "instructions", "cover", "comments")
 
 
 def fill_from_tables(problem: Problem, catalogue: Any) -> None:
     """Replace the tables that a problem names by the units in them. With no structure stated, they are in series."""
-    faults = Faults()
-    limited = list(PROBLEM_KEYS["limits"](problem.limits, "limits"))
-    limited += [problem.minimize] if isinstance(problem.minimize, str) else []
-    context = Context(limited, PROBLEM_KEYS["defaults"](problem.defaults, "defaults"), bool(problem.variables))
-    reader = UnitReader(context, faults, Path(problem.source or "").parent)
+    reader = reader_for(problem)
     problem.units = reader.read_all(problem.units, catalogue)
-    faults.raise_any()
-    problem._places = reader.places
-    if not any(getattr(problem, key) for key in PROBLEM_KEYS if key not in _NOT_STRUCTURE):
+    problem._places = {**problem._places, **reader.places}
+    check_mission_time(problem.mission_time, reader.context, problem.source)
+    if not reader.context.has_structure:
         problem.blocks = {"system": series(*problem.units)}
+
+
+def reader_for(problem: Problem) -> UnitReader:
+    limited = list(checks.table(problem.limits, "limits"))
+    limited += [problem.minimize] if isinstance(problem.minimize, str) else []
+    limited += resources_in(PROBLEM_KEYS["rules"](problem.rules, "rules"))
+    has_structure = any(getattr(problem, key) for key in PROBLEM_KEYS if key not in _NOT_STRUCTURE)
+    defaults = PROBLEM_KEYS["defaults"](problem.defaults, "defaults")
+    return UnitReader(
+        Context(limited, defaults, bool(problem.variables), has_structure), Faults(), Path(problem.source or "").parent
+    )
 
 
 def read_table_problem(path: PathLike) -> Problem:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relmodels.base import size_limits
-from relmodels.base.errors import InputError
+from relmodels.base.errors import InputError, brief
 
 _MOST_FAULTS = 20
+DASHES = ("-", "\u2013", "\u2014")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Percentage(float):
     """A fraction that its workbook shows as a percentage."""
 
 
+class Measured(float):
+    """A number whose cell's format shows a measure."""
+
+    measure: str
+    is_duration: bool = False  # so that it was converted to hours, whatever its header says
+
+
 @dataclass
 class Sheet:
     """Rows by number, each with its filled cells by column index. A cell is text, a number, a flag or `Unusable`."""
@@ -36,6 +44,9 @@ class Sheet:
     delimiter: str | None = None  # of a CSV file
     widths: dict[int, int] = field(default_factory=dict)  # of each row of a CSV file, empty cells included
     labels: list[Any] | None = None  # a DataFrame's index; its header is row 0
+    spans: dict[tuple[int, int], int] = field(default_factory=dict)  # the last column of a merge, by its first cell
+    sums: set[int] = field(default_factory=set)  # the rows in which a formula adds up its own column
+    has_only_units: bool = False  # and no sums or headings
 
     def place(self, row: int | None = None, column: int | None = None, header: str | None = None) -> str:
         parts = [f"sheet {self.name!r}"] if self.name else []
@@ -98,6 +109,13 @@ def tidy(text: str) -> str:
         return text.strip()
     lines = re.split(r"[\n\r\t]", text.replace("\xa0", " ").replace("\u202f", " "))
     return " ".join(filter(None, map(str.strip, lines))).strip(" \u200b\u200e\u200f\ufeff")
+
+
+def text_of(cell: Any) -> str:
+    """A part that is named 101 reaches us as a number."""
+    if isinstance(cell, str):
+        return cell
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else brief(cell)
 
 
 def folded(text: str) -> str:

@@ -17,11 +17,14 @@ import numpy as np
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError, brief, located, unknown
 from relmodels.files.encoding import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE, decode
+from relmodels.files.inputs import note_input
 from relmodels.files.tables.detect import TEXT_SUFFIXES, is_table, split_sheet
 from relmodels.files.tables.headers import header_of, role_of, spelling
+from relmodels.files.tables.ods import Ods
 from relmodels.files.tables.output import unguarded
 from relmodels.files.tables.sheet import Sheet, Unusable, check_size, tidy
 from relmodels.files.tables.workbook import Workbook
+from relmodels.files.tables.xlsx import Xlsx
 from relmodels.files.text import read_bytes
 
 ROWS_ABOVE_HEADER = 200
@@ -38,16 +41,25 @@ def open_sheet(given: Any, role: str, keys: Collection[str], folder: Path = Path
     if hasattr(given, "columns"):
         return _frame_sheet(given, f"the {role} DataFrame")
     path, name = split_sheet(given)
-    opened = open_file(str(folder / path), keys)
+    opened = open_file(str(folder / path), keys, is_input=role != "design")
     return opened if isinstance(opened, Sheet) else opened.read(_sheet_name(opened, name, role))
 
 
-def open_file(path: str, keys: Collection[str]) -> Sheet | Workbook:
+def open_file(path: str, keys: Collection[str], is_input: bool = True) -> Sheet | Workbook:
+    """By its content, whatever its name says. An answer may take the place of one that is no input of a problem."""
+    if is_input:
+        note_input(path)
     data, suffix = read_bytes(path), Path(path).suffix.lower()
-    if suffix in (".ods", ".xlsb"):
+    if suffix == ".xlsb":
         raise InputError(f"{suffix} workbooks cannot be read; save it as .xlsx", source=path)
-    if suffix not in TEXT_SUFFIXES or data.startswith((ZIP_SIGNATURE, OLD_OFFICE_SIGNATURE)):
-        return Workbook(data, path)
+    if data.startswith(OLD_OFFICE_SIGNATURE):
+        from relmodels.files.tables.xls import Xls
+
+        return Xls(data, path)
+    if data.startswith(ZIP_SIGNATURE) and (suffix == ".ods" or b"opendocument.spreadsheet" in data[:200]):
+        return Ods(data, path)
+    if data.startswith(ZIP_SIGNATURE) or suffix not in TEXT_SUFFIXES:
+        return Xlsx(data, path)
     return _text_sheet(decode(data, path), path, keys)
 
 
@@ -119,13 +131,13 @@ def _frame_sheet(frame: Any, source: str) -> Sheet:
     for index in range(frame.shape[1]):
         column = frame.iloc[:, index]
         for row, (value, is_missing) in enumerate(zip(column.array, column.isna(), strict=True), 1):
-            if not is_missing and (cell := _frame_cell(value)) != "":
+            if not is_missing and (cell := cell_of(value)) != "":
                 sheet.rows.setdefault(row, {})[index] = cell
     sheet.rows = dict(sorted(sheet.rows.items()))
     return sheet
 
 
-def _frame_cell(value: Any) -> Any:
+def cell_of(value: Any) -> Any:
     if isinstance(value, np.floating):
         return float(str(value))  # a float32 0.9 means 0.9
     if isinstance(value, np.integer | np.bool_):

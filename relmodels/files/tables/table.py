@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from relmodels.base import checks, size_limits
 from relmodels.base.errors import InputError, brief, warn
+from relmodels.base.measures import HOURS_IN_A_YEAR, RATE, TIME, measure_of, scaled, size_of
 from relmodels.base.numbers import exact, number
 from relmodels.files.tables import numerals
-from relmodels.files.tables.headers import NOTE_HEADERS, PART_HEADERS, UNIT_HEADERS, Header, header_of
-from relmodels.files.tables.sheet import Faults, Percentage, Sheet, Unusable, folded
+from relmodels.files.tables.columns import Column, columns_of
+from relmodels.files.tables.headers import NOTE_HEADERS, PART_HEADERS, PERCENT, UNIT_HEADERS, header_of
+from relmodels.files.tables.sheet import DASHES, Faults, Measured, Percentage, Sheet, Unusable, folded, text_of
 from relmodels.files.tables.sources import ROWS_ABOVE_HEADER
+from relmodels.units.lifetimes import factor_for
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non", "falso"), False)
-_DASHES = ("-", "\u2013", "\u2014")
-_UNBOUNDED = ("inf", "infinity", "∞", "unlimited")
-_PERCENT = ("%", "percent", "in %")
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    index: int
-    header: Header
+_LONG_TIMES = (24, 168, HOURS_IN_A_YEAR // 12, HOURS_IN_A_YEAR)
+_STRAY_SETTING = re.compile(r"(?i)\b(?:mission|budget|target|limit)\b.*[0-9]")
 
 
 class Table:
@@ -39,31 +36,28 @@ class Table:
         headers = sheet.rows[self.top]
         if len(headers) > size_limits.TABLE_COLUMNS:
             raise self.error(f"has more than the limit of {size_limits.TABLE_COLUMNS} columns; remove some", self.top)
-        self.columns = [Column(index, header_of(_text(cell))) for index, cell in sorted(headers.items())]
         below = ((row, cells) for row, cells in sorted(sheet.rows.items()) if row > self.top)
         self.rows = [row for row, cells in below if cells != headers and not _is_comment(cells)]
-        self._marks: dict[Column | None, set[str]] = {}
-        for column in self.columns:
-            if isinstance(cell := headers[column.index], Unusable):
-                faults.add(InputError(cell.cause, sheet.place(self.top, column.index), sheet.source))
-        self._take_row_of_measures()
+        self.columns = columns_of(sheet, self.top, self.rows)
+        self._marks: dict[int | None, set[str]] = {}
+        self._told: set[tuple[Column | None, str]] = set()
+        self.has_long_times = False  # in years, say
+        for index, cell in headers.items():
+            if isinstance(cell, Unusable):
+                faults.add(InputError(cell.cause, sheet.place(self.top, index), sheet.source))
         self._check_for_strays()
 
-    def _take_row_of_measures(self) -> None:
-        """A second header row, such as `%` and `kg` under reliability and mass, has no name and no number."""
-        cells = self.sheet.rows[self.rows[0]] if len(self.rows) > 1 and self.sheet.labels is None else {}
-        is_words = all(isinstance(cell, str) and len(cell) < 24 and not _is_number(cell) for cell in cells.values())
-        if cells and is_words and cells.get(self.columns[0].index, "-") in _DASHES:
-            measures = {index: cell.strip("()[]") for index, cell in cells.items() if cell not in _DASHES}
-            self.columns = [
-                Column(one.index, replace(one.header, measure=measures.get(one.index, one.header.measure)))
-                for one in self.columns
-            ]
-            del self.rows[0]
+    def check_title(self) -> None:
+        for row, cells in sorted(self.sheet.rows.items()):
+            if row < self.top and _STRAY_SETTING.search(text := " ".join(map(text_of, cells.values()))[:200]):
+                self.warn(
+                    f"{brief(text)} is above the header, so it is not read; state it with the problem's keys", row
+                )
 
     def _check_for_strays(self) -> None:
         """Cells under no header. A column to the left of the table is a row number, as pandas writes one."""
-        sheet, headers = self.sheet, self.sheet.rows[self.top]
+        sheet, headers = self.sheet, {index for column in self.columns for index in (column.index, column.beside)}
+        headers |= sheet.rows[self.top].keys()
         warned: set[int] = set()
         ragged = set()
         for row in self.rows:
@@ -101,6 +95,11 @@ class Table:
         source, where = self.place(row, column)
         warn(cause, where, source)
 
+    def warn_once(self, cause: str, row: int, column: Column | None = None) -> None:
+        if (column, cause) not in self._told:
+            self._told.add((column, cause))
+            self.warn(cause, row, column)
+
     @contextmanager
     def at(self, row: int, column: Column | None = None) -> Iterator[None]:
         """Note an error as this cell's, and go on."""
@@ -110,7 +109,7 @@ class Table:
             self.faults.add(self.error(error.cause.removesuffix("; write it without quotes"), row, column))
 
     def has(self, row: int, column: Column | None) -> bool:
-        return column is not None and self.sheet.rows[row].get(column.index, "-") not in _DASHES
+        return column is not None and self.sheet.rows[row].get(column.index, "-") not in DASHES
 
     def cell(self, row: int, column: Column) -> Any:
         if not self.has(row, column):
@@ -120,22 +119,79 @@ class Table:
         return cell
 
     def name(self, row: int, column: Column) -> str:
-        return checks.name(_text(self.cell(row, column)), None)
+        return checks.name(text_of(self.cell(row, column)), None)
 
     def flag(self, row: int, column: Column) -> bool:
-        if (text := _text(self.cell(row, column))).casefold() not in _FLAGS:
+        if (text := text_of(self.cell(row, column))).casefold() not in _FLAGS:
             raise InputError(f"expected yes or no, found {brief(text)}")
         return _FLAGS[text.casefold()]
 
     def number(self, row: int, column: Column, is_small: bool = False) -> float:
         return number(self._number(self.cell(row, column), column, is_small))
 
+    def measure(self, row: int, column: Column) -> str:
+        """From the cell's text, the cell beside it, the header, or else the cell's format."""
+        cells = self.sheet.rows[row]
+        cell, beside = cells.get(column.index), "-" if column.beside is None else cells.get(column.beside, "-")
+        stated = column.header.measure if beside in DASHES else text_of(beside)
+        if isinstance(cell, Measured):
+            if cell.is_duration or not measure_of(stated):
+                return cell.measure
+            own, other = measure_of(cell.measure), measure_of(stated)
+            if own != other and not (own and other and own.is_currency and own.size == 1 and own.kinds & other.kinds):
+                self.warn_once(
+                    f"cells are shown in {cell.measure} but said to be in {stated}, which is used", row, column
+                )
+        elif isinstance(cell, str) and (typed := numerals.without_measure(cell)[1]):
+            # A sign in the cell does not undo `k€` in the header.
+            own, other = measure_of(typed), measure_of(stated)
+            return stated if own and other and own.is_currency and own.size == 1 and own.kinds & other.kinds else typed
+        return stated
+
+    def amount(self, row: int, column: Column) -> tuple[Any, str]:
+        """As `value`, with its measure apart. A text such as `2/a` is a formula."""
+        cell = self.cell(row, column)
+        if isinstance(cell, str) and size_of(numerals.without_measure(cell)[1], RATE):
+            return self.value(row, column), column.header.measure
+        return self._value(_bare(cell), column), self.measure(row, column)
+
+    def timed(self, row: int, column: Column, term: str) -> Any:
+        """A time in hours, or a rate in the measure of its key."""
+        cell, measure = self.cell(row, column), self.measure(row, column)
+        value = self._value(_bare(cell), column)
+        if (
+            measure.casefold() in ("", "-", "λ", "each", "per unit", "min", "max")
+            or header_of(measure).key == term != "fit"
+        ):
+            measure = "min" if measure == "min" and not column.header.end and term == "mission_time" else ""
+        if header_of(column.header.label).measure == "per year" and not size_of(measure, RATE):
+            measure = "per year"  # an annual failure rate
+            if column.header.measure in PERCENT and not isinstance(cell, Percentage) and not str(cell).endswith("%"):
+                measure = "% per year"
+        elif measure.startswith("%") and (isinstance(cell, Percentage) or str(cell).endswith("%")):
+            measure = measure[1:]
+        if not measure or isinstance(value, str):
+            return number(value) if isinstance(value, str) else value
+        factor = factor_for(term, measure)
+        self.has_long_times |= (size_of(measure, TIME) or 1 / (size_of(measure, RATE) or 1)) in _LONG_TIMES
+        return (
+            tuple(scaled(number(end), factor) for end in value)
+            if isinstance(value, tuple)
+            else scaled(number(value), factor)
+        )
+
     def value(self, row: int, column: Column, is_small: bool = False) -> Any:
         """A number, a range as a pair, or else the cell's text. A value that `is_small` is a probability."""
-        cell = self.cell(row, column)
-        if not isinstance(cell, str) or _is_number(cell):
+        if is_small and self.measure(row, column).casefold() in PERCENT:
+            column = (
+                replace(column, header=replace(column.header, measure="%")) if column.header.measure != "%" else column
+            )
+        return self._value(self.cell(row, column), column, is_small)
+
+    def _value(self, cell: Any, column: Column, is_small: bool = False) -> Any:
+        if not isinstance(cell, str) or numerals.is_number(cell):
             return self._number(cell, column, is_small)
-        if (ends := numerals.range_ends(cell)) and all(map(_is_number, ends)):
+        if (ends := numerals.range_ends(cell)) and all(map(numerals.is_number, ends)):
             if ends[1].endswith("%") and not ends[0].endswith("%"):
                 ends[0] += "%"
             return tuple(self._number(end, column, is_small) for end in ends)
@@ -146,17 +202,17 @@ class Table:
     def _number(self, cell: Any, column: Column, is_small: bool) -> Any:
         is_fraction = isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))
         if isinstance(cell, str):
-            if cell.casefold() in _UNBOUNDED:
+            if cell.casefold() in numerals.UNBOUNDED:
                 return math.inf
             mark = self._mark(column, cell) if numerals.is_ambiguous(cell) else None
             cell = numerals.number_of(numerals.numeral_of(cell, mark, is_small))
-        if is_small and not is_fraction and column.header.measure.casefold() in _PERCENT:
+        if is_small and not is_fraction and column.header.measure.casefold() in PERCENT:
             if 0 < number(cell) <= 1:
                 raise InputError(
                     f"under a header in %, {cell} could be a fraction or a percentage; write it with its %"
                 )
             return numerals.number_of(numerals.from_percent(str(exact(cell))))
-        return float(cell) if isinstance(cell, Percentage) else cell
+        return float(cell) if isinstance(cell, Percentage | Measured) else cell
 
     def _mark(self, column: Column, text: str) -> str | None:
         """The decimal mark that the column shows, or failing that the table."""
@@ -166,12 +222,12 @@ class Table:
         return next(iter(shown)) if len(shown) == 1 else None
 
     def _marks_in(self, column: Column | None) -> set[str]:
-        if column not in self._marks:
+        if (key := column and column.index) not in self._marks:
             words = (*UNIT_HEADERS, *PART_HEADERS, *NOTE_HEADERS)
             indices = {c.index for c in ([column] if column else self.columns) if c.header.key not in words}
             cells = (cell for row in self.rows for index, cell in self.sheet.rows[row].items() if index in indices)
-            self._marks[column] = numerals.marks_shown(cells)
-        return self._marks[column]
+            self._marks[key] = numerals.marks_shown(cells)
+        return self._marks[key]
 
 
 def _header_row(sheet: Sheet, anchors: Sequence[str], keys: Collection[str]) -> int:
@@ -194,15 +250,8 @@ def _is_comment(cells: dict[int, Any]) -> bool:
     return isinstance(first, str) and (first.startswith("# ") or (first.startswith(("#", "```")) and len(cells) == 1))
 
 
-def _is_number(text: str) -> bool:
-    return bool(numerals.readings(text)) or text.casefold() in _UNBOUNDED
-
-
-def _text(cell: Any) -> str:
-    """A part that is named 101 reaches us as a number."""
-    if isinstance(cell, str):
-        return cell
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else brief(cell)
+def _bare(cell: Any) -> Any:
+    return numerals.without_measure(cell)[0] if isinstance(cell, str) else cell
 
 
 def is_total(name: str) -> bool:

@@ -4,30 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from relmodels.base.errors import InputError, nearest
 from relmodels.files.tables import numerals
-from relmodels.files.tables.headers import NOTE_HEADERS, PART_HEADERS, UNIT_HEADERS, Header, spelling
-from relmodels.files.tables.sheet import Unusable
-from relmodels.files.tables.table import Column, Table
+from relmodels.files.tables.columns import Column
+from relmodels.files.tables.headers import (
+    NOTE_HEADERS,
+    PART_HEADERS,
+    TIMED,
+    UNIT_HEADERS,
+    Header,
+    header_of,
+    readings_of,
+    spelling,
+)
+from relmodels.files.tables.sheet import Unusable, folded
+from relmodels.files.tables.table import Table
 from relmodels.formulas.parse import RESERVED, parse_formula
-from relmodels.units.unit import UNIT_KEYS, Unit
+from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Unit
 
 _MISSPELLING = 0.8
 _GROUPINGS = ("block", "group", "stage", "series", "parallel", "redundancy", "spares")
 _KEYS = [key for key in UNIT_KEYS if key not in ("uses", "choices", "weibull")]
-# Any other measure in a key's header, such as `per million hours`, would change what its numbers mean.
+# Any other measure on one of these keys would change what its numbers mean.
 _HARMLESS_MEASURES = {
     "reliability": ("%", "percent", "in %", "r", "0-1", "0..1", "probability"),
     "unreliability": ("%", "percent", "in %", "q"),
     "switch": ("%", "percent", "in %"),
     "copies": ("n", "pcs", "ea", "each"),
-    "required": ("k",),
+    "required": ("k", "pcs", "ea"),
     "mixing": ("yes/no", "y/n"),
-    "mtbf": ("h", "hr", "hrs", "hours"),
-    "failure_rate": ("1/h", "/h", "per h", "per hour", "1/hr", "/hr"),
 }
 
 
@@ -38,6 +46,8 @@ class Context:
     limited: list[str]  # resources that are limited or minimised
     defaults: Unit
     has_variables: bool = False
+    has_structure: bool = False
+    has_long_times: bool = False  # whether some table gives lives in days or more
     symbols: set[str] = field(default_factory=set)  # names that formulas read
 
     def __post_init__(self) -> None:
@@ -48,7 +58,12 @@ class Context:
 
     def resource(self, header: Header) -> str | None:
         known = dict.fromkeys([*self.limited, *self.defaults.uses])
-        return spelling(header.text, known) or spelling(header.label, known)
+        bare = {header_of(name).label: name for name in known}  # a limit may be named `cost (k€)`
+        return (
+            spelling(header.text, known)
+            or spelling(header.label, known)
+            or bare.get(spelling(header.label, bare) or "")
+        )
 
     def note_formulas(self, cells: Iterable[Any]) -> None:
         for text in {cell for cell in cells if isinstance(cell, str) and not numerals.readings(cell)}:
@@ -85,12 +100,30 @@ def fields_of(table: Table, naming: Sequence[Column | None], context: Context) -
         header = column.header
         if header.key == "reliability" or header.is_use or context.resource(header) or _holds_formulas(table, column):
             context.note_formulas(_cells(table, column))
-    found: dict[tuple[str, str, str | None], Field] = {}
-    for column in columns:
+    found: dict[tuple[object, ...], Field] = {}
+    # A key's own name comes before another word for it.
+    for column in sorted(columns, key=lambda column: column.header.is_other_word):
         with table.at(table.top, column):
             if meant := _meaning(table, column, context):
-                earlier = found.get((meant.kind, meant.key, meant.inner))
-                found[meant.kind, meant.key, meant.inner] = _joined(earlier, meant) if earlier else meant
+                # A life may be given in several measures, which each row then reconciles.
+                may_repeat = (
+                    meant.kind == "key"
+                    and not column.header.end
+                    and (meant.key in TIMED or column.header.is_other_word)
+                )
+                earlier = found.get(key := (meant.kind, meant.key, meant.inner, may_repeat and column))
+                found[key] = _joined(earlier, meant) if earlier else meant
+    if idle := [
+        one
+        for one in found.values()
+        if one.kind == "use" and not one.columns[0].header.is_use and one.key not in context.limited
+    ]:
+        names = ", ".join(repr(one.columns[0].header.text) for one in idle)
+        table.warn(
+            f"nothing limits or minimises {names}, which is added up and changes no decision",
+            table.top,
+            idle[0].columns[0],
+        )
     fields = [part for meant in found.values() for part in _single_and_range(meant)]
     for meant in fields:
         end = meant.columns[0].header.end
@@ -122,15 +155,27 @@ def _meaning(table: Table, column: Column, context: Context) -> Field | None:
         return Field("use", resource or header.label, (column,))
     if symbol and not resource and (header.label == symbol or header.label.casefold() not in RESERVED):
         return Field("parameter", symbol, (column,))
+    if header.is_derived and not resource:
+        return _unread(table, column, "it seems derived from others, and values are read for one copy")
     if header.key in _KEYS and not resource:
-        if header.measure.casefold() not in ("", "-", *_HARMLESS_MEASURES.get(header.key, ())):
+        if header.key not in TIMED and header.measure.casefold() not in (
+            "",
+            "-",
+            *_HARMLESS_MEASURES.get(header.key, ()),
+        ):
             raise InputError(f"values are not converted from {header.measure!r}; convert them and remove the brackets")
         return Field("key", header.key, (column,))
     priced_elsewhere = [other.header.label for other in table.columns if other.header.is_use]
     if symbol and resource in (*context.defaults.uses, *priced_elsewhere):
         return Field("parameter", symbol, (column,))
+    if resource and folded(header.measure) == "total":
+        table.warn("its values are read for one copy; if they are for all, divide them", table.top, column)
     if resource:
         return Field("use", resource, (column,))
+    for label, measure in readings_of(header):
+        resource = context.resource(shorter := replace(header, text=label, label=label, measure=measure))
+        if resource and not any(context.resource(other.header) == resource for other in table.columns):
+            return Field("use", resource, (replace(column, header=replace(shorter, text=header.text)),))
     if header.key in ("weibull_shape", "weibull_scale"):
         return Field("key", "weibull", (column,), header.key.removeprefix("weibull_"))
     return _unasked_for(table, column)
@@ -141,15 +186,25 @@ def _unasked_for(table: Table, column: Column) -> Field | None:
     header, cells = column.header, _cells(table, column)
     if not cells or header.key in (*NOTE_HEADERS, *UNIT_HEADERS, *PART_HEADERS) or header.key.startswith("unnamed_"):
         return None
+    if header.key in NOT_MODELLED:
+        return _unread(table, column, NOT_MODELLED[header.key])
+    if header.key.startswith("target_") or header.key == "mission_time":
+        return _unread(table, column, "a target or a mission time is stated with the problem's other keys")
     if near := nearest(header.key, _KEYS, _MISSPELLING):
         raise InputError(f"unknown column; did you mean {near!r}? For a resource, write uses.{header.label}")
     if header.key in _GROUPINGS:
-        table.warn("this column is not read; state structure in blocks, and redundancy as copies", table.top, column)
-        return None
-    amounts = sum(not isinstance(cell, str | bool | Unusable) or bool(numerals.readings(str(cell))) for cell in cells)
+        return _unread(table, column, "state structure in blocks, and redundancy as copies and required")
+    amounts = sum(
+        not isinstance(cell, str | bool | Unusable) or numerals.is_number(numerals.without_measure(str(cell))[0])
+        for cell in cells
+    )
     if 2 * amounts >= len(cells) or _holds_formulas(table, column):
         return Field("use", " ".join(header.label.lower().split()), (column,))
-    table.warn("this column is not read; head it 'notes' if it is only that", table.top, column)
+    return _unread(table, column, "head it 'notes' if it is only that")
+
+
+def _unread(table: Table, column: Column, reason: str) -> Field | None:
+    table.warn(f"this column is not read; {reason}", table.top, column)
     return None
 
 

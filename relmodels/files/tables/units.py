@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,18 +12,26 @@ from typing import Any
 
 from relmodels.base import checks
 from relmodels.base.errors import InputError, brief
+from relmodels.base.measures import HOURS_PER_FIT, size_of
 from relmodels.base.numbers import number
+from relmodels.files.tables.columns import Column
 from relmodels.files.tables.detect import is_table
-from relmodels.files.tables.headers import PART_HEADERS, UNIT_HEADERS
-from relmodels.files.tables.sheet import Faults
+from relmodels.files.tables.headers import PART_HEADERS, TIMED, UNIT_HEADERS
+from relmodels.files.tables.rows import HEADING, OtherRows
+from relmodels.files.tables.sheet import Faults, folded
 from relmodels.files.tables.sources import open_sheet
-from relmodels.files.tables.table import Column, Table, is_total
+from relmodels.files.tables.table import Table, is_total
 from relmodels.files.tables.unit_columns import Context, Field, fields_of
 from relmodels.formulas.parse import parse_formula
+from relmodels.problem.amounts import Amount
 from relmodels.units.lifetimes import TERMS
-from relmodels.units.unit import UNIT_KEYS, Unit, stated_keys
+from relmodels.units.unit import SOURCES, UNIT_KEYS, Unit, stated_keys
 
-HEADER_KEYS = ("reliability", "copies", *UNIT_KEYS, *UNIT_HEADERS, *PART_HEADERS)
+_LAST_RESORTS = ("description", "part_number", "part_no", "reference", "id")
+_NAMING = (*UNIT_HEADERS, *PART_HEADERS, *_LAST_RESORTS)
+HEADER_KEYS = ("reliability", "copies", *UNIT_KEYS, *_NAMING)
+_NO_MEASURE = ("", "-", "each", "ea", "per unit", "per copy", "total")
+_ROUNDED = 0.05  # how far a life that was derived from another and rounded may be from it
 _PART_KEYS = tuple(TERMS)  # the ways to state a reliability
 
 
@@ -34,24 +43,59 @@ class UnitReader:
         self.units: dict[str, Any] = {}
         self.places: dict[str, tuple[str, str]] = {}
         self._blanks: list[tuple[str, Table, int, Field]] = []
+        self._bare: list[tuple[str, OtherRows, int]] = []  # rows with only a name
+        self._other_rows: list[OtherRows] = []
+        self._quantities: dict[str, tuple[Table, int, Column]] = {}
         self._spellings: dict[str, str] = {}
         self._parts: set[tuple[str, str]] = set()
 
     def read_all(self, units: Any, catalogue: Any) -> dict[str, Any]:
         """`units` is a table, or a mapping whose `choices` may be tables."""
         if isinstance(units, Mapping):
-            self._take(units)
+            self.take(units)
         else:
-            self._read(units, "units")
+            self.read(units, "units")
         if catalogue is not None:
-            self._read(catalogue, "catalogue")
+            self.read(catalogue, "catalogue")
+        return self.finish()
+
+    def finish(self) -> dict[str, Any]:
+        """What only all the tables together can settle."""
+        defaults = stated_keys(self.context.defaults)
+        for name, others, row in self._bare:
+            if self.units.get(name) == {} and defaults.keys().isdisjoint(SOURCES):
+                del self.units[name]
+                others.note(HEADING, row, name)
+            elif self.units.get(name) == {} and not self.context.has_structure:
+                others.note(
+                    "only a name, so read as a unit with the defaults; if it is a heading, start it with '# '",
+                    row,
+                    name,
+                )
+        for others in self._other_rows:
+            others.tell()
         for name, table, row, field in self._blanks:
-            unit = self.units[name]
-            if not ("same_as" in unit or "choices" in unit or field.key in unit.get("uses", ())):
+            unit = self.units.get(name)
+            if not (unit is None or "same_as" in unit or "choices" in unit or field.key in unit.get("uses", ())):
                 self.faults.add(_blank(table, row, field))
+        for name, (table, row, column) in self._quantities.items():
+            self._count_as_parts(name, defaults, table, row, column)
+        self.faults.raise_any()
         return self.units
 
-    def _take(self, units: Mapping[str, Any]) -> None:
+    def _count_as_parts(self, name: str, defaults: dict[str, Any], table: Table, row: int, column: Column) -> None:
+        """On a parts list, 20 resistors are not 19 spares."""
+        unit = self.units[name]
+        keys = defaults | unit
+        if unit["copies"] == 0 and not self.context.has_structure:
+            del self.units[name]
+            table.warn(f"the quantity of {name!r} is 0, so it is left out", row, column)
+        elif unit["copies"] > 1 and "required" not in keys and keys.get("strategy", "active") == "active":
+            unit["required"] = unit["copies"]
+            remedy = "for redundancy add a column 'required', or head this one 'copies'"
+            table.warn_once(f"a quantity means that all are needed, as on a parts list; {remedy}", table.top, column)
+
+    def take(self, units: Mapping[str, Any]) -> None:
         for name, unit in checks.table(units, "units").items():
             keys = _keys_of(unit) if isinstance(unit, Unit) else checks.table(unit, f"units.{name}")
             self.units[name] = keys
@@ -61,30 +105,48 @@ class UnitReader:
             self.context.note_formulas([keys.get("reliability"), *keys.get("uses", {}).values()])
         for name, keys in list(self.units.items()):
             if is_table(keys.get("choices")):
-                self._read(keys.pop("choices"), "catalogue", owner=name)
+                self.read(keys.pop("choices"), "catalogue", owner=name)
 
-    def _read(self, given: Any, role: str, owner: str | None = None) -> None:
+    def read(self, given: Any, role: str, owner: str | None = None) -> None:
         with self.faults.gathering():
             sheet = open_sheet(given, role, HEADER_KEYS, self.folder)
-            table = Table(sheet, (*UNIT_HEADERS, *PART_HEADERS), HEADER_KEYS, self.faults)
+            table = Table(sheet, _NAMING, HEADER_KEYS, self.faults)
             names, parts = _name_columns(table, role, owner)
             fields = fields_of(table, [names, parts], self.context)
-            if not table.rows and not self.faults:
+            if not table.rows and not self.faults and not sheet.has_only_units:
                 raise table.error(f"has no rows under its header; list the {'parts' if parts else 'units'}", table.top)
+            table.check_title()
             self._read_rows(table, names, parts, fields, owner)
+            self.context.has_long_times |= table.has_long_times
+            if role == "units" and parts:
+                self._tell_of_alternatives(table, parts)
+
+    def _tell_of_alternatives(self, table: Table, parts: Column) -> None:
+        is_meant = folded(table.sheet.name or "").startswith(("catalog", "choice")) or parts.header.key != "part"
+        several = [(name, unit["choices"]) for name, unit in self.units.items() if len(unit.get("choices", ())) > 1]
+        if several and not is_meant:
+            name, (first, second, *_) = several[0]
+            both = f"{first.get('name')!r} and {second.get('name')!r}"
+            cause = f"rows of one unit are alternatives, so only one of {both} is chosen for {name!r}"
+            table.warn(f"{cause}; if all are fitted, head this column 'unit' and the other 'notes'", table.top, parts)
 
     def _read_rows(
         self, table: Table, names: Column | None, parts: Column | None, fields: list[Field], name: str | None
     ) -> None:
         seen: dict[str, int] = {}
+        self._other_rows.append(others := OtherRows(table, parts or names, fields))
+        of_units = OtherRows(table, names, fields) if parts and names else others
+        self._other_rows.append(of_units)
         for row in table.rows:
             is_part = table.has(row, parts)
+            if (others if is_part else of_units).holds(row):
+                continue
             # A unit's name is often written once, beside the first of its parts.
             if names and (table.has(row, names) or not is_part or name is None):
                 name = None
                 with table.at(row, names):
                     name = self._unit_meant(table, row, names) if is_part else table.name(row, names)
-            if name is None or (not is_part and _is_sum(table, row, name, fields)):
+            if name is None:
                 continue
             if not is_part and seen.setdefault(name, row) != row:
                 cause = f"the unit {brief(name)} is also in {table.sheet.place(seen[name])}"
@@ -99,6 +161,13 @@ class UnitReader:
             if part is not None and not _is_rated(table, row, fields):
                 column = next((field.columns[0] for field in fields if field.key == "reliability"), None)
                 self.faults.add(table.error("this part has no reliability; give it one", row, column))
+            if (
+                not unit
+                and fields
+                and not table.sheet.has_only_units
+                and not any(field.is_in(table, row) for field in fields)
+            ):
+                self._bare.append((name, of_units, row))
 
     def _unit_meant(self, table: Table, row: int, column: Column) -> str:
         """A unit's name is typed again for each of its parts, and a slip must not make two units of it."""
@@ -134,17 +203,42 @@ class UnitReader:
             return
         if (value := read_field(table, row, field, self.context)) is None:
             return
-        is_parts = (
-            field.key in _PART_KEYS if field.kind == "key" else field.kind == "use" and not isinstance(value, str)
-        )
+        is_formula = isinstance(value.value if isinstance(value, Amount) else value, str)
+        is_parts = field.key in _PART_KEYS if field.kind == "key" else field.kind == "use" and not is_formula
         holder = part if part is not None and is_parts else unit
+        if field.kind == "key" and _repeats(table, row, field, value, holder):
+            return
+        if field.columns[0].header.is_quantity and isinstance(value, int):
+            self._quantities[name] = table, row, field.columns[0]
         with table.at(row, field.columns[0]):
             if holder is part and field.kind == "key" and isinstance(value, str | tuple):
                 raise InputError(f"a part has one {field.key}, not {brief(value)}; write a number")
             if (earlier := field.holder_in(holder).setdefault(field.inner or field.key, value)) != value:
                 raise InputError(f"the unit {brief(name)} already has {brief(earlier)} here; state it once")
-        if isinstance(value, str):
+        if is_formula:
             self.places[f"units.{name}.{field.path}"] = table.place(row, field.columns[0])
+
+
+def _repeats(table: Table, row: int, field: Field, value: Any, holder: dict[str, Any]) -> bool:
+    """Whether an earlier column has said this, as an MTBF has said the failure rate beside it."""
+    column, terms = field.columns[0], _PART_KEYS if field.key in _PART_KEYS else [field.key]
+    earlier = next((term for term in terms if term in holder), None) if not field.inner else None
+    if earlier is None:
+        return False
+    rates = [_rate(*pair) for pair in ((earlier, holder[earlier]), (field.key, value))]
+    if (is_same := math.isclose(rates[0], rates[1], rel_tol=_ROUNDED)) or column.header.is_other_word:
+        if not is_same or column.header.is_other_word or earlier != field.key:
+            table.warn_once(
+                f"this column is not read where the {earlier.replace('_', ' ')} is given too", table.top, column
+            )
+        return True
+    return False
+
+
+def _rate(term: str, value: Any) -> float:
+    if term not in ("mtbf", "failure_rate", "fit") or isinstance(value, tuple):
+        return math.nan
+    return 1 / value if term == "mtbf" else value / (HOURS_PER_FIT if term == "fit" else 1)
 
 
 def read_field(table: Table, row: int, field: Field, context: Context) -> Any:
@@ -171,14 +265,19 @@ def _cell_value(table: Table, row: int, column: Column, field: Field, context: C
     if field.kind == "parameter":
         return table.number(row, column)
     if field.kind == "use":
-        value = table.value(row, column)
-        return _formula(value) if isinstance(value, str) else number(value)
+        value, measure = table.amount(row, column)
+        value = _formula(value) if isinstance(value, str) else number(value)
+        return Amount(value, measure) if measure.casefold() not in _NO_MEASURE else value
+    if (term := f"{field.key}_{field.inner}" if field.inner else field.key) in TIMED:
+        return table.timed(row, column, term)
     if field.key == "mixing":
         return table.flag(row, column)
     if field.key in ("same_as", "strategy"):
         return table.name(row, column) if field.key == "same_as" else table.name(row, column).lower()
+    if field.key in ("copies", "required") and size_of(table.measure(row, column), "count"):
+        return table.amount(row, column)[0]
     value = table.value(row, column, is_small=field.key in ("reliability", "unreliability", "switch"))
-    if isinstance(value, str):
+    if isinstance(value, str) and field.key != "copies":
         return _formula(value) if field.key == "reliability" and context.has_variables else number(value)
     return value
 
@@ -215,6 +314,16 @@ def _blank(table: Table, row: int, field: Field) -> InputError:
 def _name_columns(table: Table, role: str, owner: str | None) -> tuple[Column | None, Column | None]:
     """The columns that name the unit and the part."""
     names, parts = table.find(UNIT_HEADERS), table.find(PART_HEADERS)
+    if role == "units" and not parts:
+        # The first may only group the rows, as a subsystem does its components.
+        candidates = (table.find([key]) for key in (*UNIT_HEADERS, *_LAST_RESORTS))
+        return (
+            names
+            if names and _names_each_row(table, names)
+            else next(
+                (one for one in candidates if one and _names_each_row(table, one)), names or table.find(_LAST_RESORTS)
+            )
+        ), None
     if owner is not None:
         return None, parts or table.find(("name", *UNIT_HEADERS[::-1]))
     if role == "units":
@@ -225,10 +334,9 @@ def _name_columns(table: Table, role: str, owner: str | None) -> tuple[Column | 
     return names, parts
 
 
-def _is_sum(table: Table, row: int, name: str, fields: list[Field]) -> bool:
-    if not is_total(name):
-        return False
-    if row != table.rows[-1] and any(field.key == "reliability" and field.is_in(table, row) for field in fields):
-        return False
-    table.warn(f"the row {name!r} is taken for a sum and not read; if it is a unit, rename it", row)
-    return True
+def _names_each_row(table: Table, column: Column) -> bool:
+    """Of those with a number in them, but for a few sums."""
+    rows = (cells for row in table.rows if len(cells := table.sheet.rows[row]) > 2 or column.index in cells)
+    names = [cells.get(column.index) for cells in rows]
+    filled = [name for name in names if name is not None and not is_total(str(name).partition(" ")[0])]
+    return len(set(filled)) == len(filled) and names.count(None) <= len(names) / 4

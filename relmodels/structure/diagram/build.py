@@ -21,6 +21,7 @@ from relmodels.structure.diagram.sweep import Diagram
 
 # Up to this many nodes, and a few for each gate's input, the stated order is good enough.
 _FEW_NODES = 3_000
+_NODES_IN_A_MOMENT = 400_000
 # An order that has fallen behind gets another turn when the leader has made this many times its nodes.
 _PATIENCE = 6
 # Counting the nodes visits every level, so a deep diagram is counted less often.
@@ -30,13 +31,21 @@ _SMALL_CACHE, _CACHE, _LARGE_CACHE = 2**12, 2**18, 2**22
 
 
 def build_diagram(blocks: Mapping[str, Expression], items: Sequence[str], main_block: str) -> Diagram:
-    return with_stack_for(len(items), lambda: _build(blocks, items, main_block))
+    diagram = with_stack_for(len(items), lambda: _build(blocks, items, main_block, size_limits.DIAGRAM_NODES))
+    assert diagram is not None
+    return diagram
 
 
-def _build(blocks: Mapping[str, Expression], items: Sequence[str], main_block: str) -> Diagram:
+def small_diagram(blocks: Mapping[str, Expression], items: Sequence[str], main_block: str) -> Diagram | None:
+    """The same, if it takes a fraction of a second."""
+    return with_stack_for(len(items), lambda: _build(blocks, items, main_block, _NODES_IN_A_MOMENT))
+
+
+def _build(blocks: Mapping[str, Expression], items: Sequence[str], main_block: str, most_nodes: int) -> Diagram | None:
     index = {item: i for i, item in enumerate(items)}
     circuit = Circuit(blocks, index, main_block)
-    built = _as_stated(circuit) or _first_to_finish(circuit)
+    if not (built := _as_stated(circuit) or _first_to_finish(circuit, most_nodes)):
+        return None
     tops = {name: built.functions[number] for name, number in circuit.roots.items()}
     level, high, low, roots = node_arrays(list(tops.values()), built.manager, built.nodes)
     order = built.order
@@ -99,14 +108,14 @@ def _as_stated(circuit: Circuit) -> _Attempt | None:
     return attempt if attempt.is_done else None
 
 
-def _first_to_finish(circuit: Circuit) -> _Attempt:
+def _first_to_finish(circuit: Circuit, most_nodes: int) -> _Attempt | None:
     """Race a few orders. Turns go by counts of nodes and never by time, so every machine picks the same one."""
     form_groups(circuit)
     orders = Orders(circuit)
     distinct = dict.fromkeys(map(tuple, [*orders.alternatives(), orders.as_stated()]))
     capacity = nodes_that_fit(len(distinct), _CACHE)
     heat = [_Attempt(circuit, list(order), _CACHE, capacity) for order in distinct]
-    if winner := _race(heat, size_limits.DIAGRAM_NODES // 3):
+    if (winner := _race(heat, min(most_nodes, size_limits.DIAGRAM_NODES // 3))) or most_nodes == _NODES_IN_A_MOMENT:
         return winner
     finalists = [attempt.order for attempt in sorted(heat, key=_standing, reverse=True)[:2]]
     heat.clear()

@@ -73,11 +73,13 @@ def variable_rows(design: Design) -> Rows:
 
 
 def resource_rows(problem: Problem, uses: Mapping[str, float]) -> Rows:
-    rows = [["resource", "use", "limit", "slack"]]
+    rows = [["resource", "use", "limit", "slack", "measure"]]
     for resource, use in uses.items():
         limit = exact(problem.limits[resource]) if resource in problem.limits else None
         slack = show(float(WIDE.subtract(limit, exact(use))), 6) if limit is not None and math.isfinite(use) else ""
-        rows.append([resource, show(use, 12), "" if limit is None else plain(limit), slack])
+        rows.append(
+            [resource, show(use, 12), "" if limit is None else plain(limit), slack, problem.measures.get(resource, "")]
+        )
     return rows
 
 
@@ -190,7 +192,8 @@ def summary_rows(result: Result) -> Rows:
         rows.append(["objective", f"{shown} (reliability of {problem.maximize}, maximised)"])
     elif result.objective is not None:
         is_resource = result.objective == result.uses.get(problem.minimize or "")
-        rows.append(["objective", show(result.objective, 12) + f" ({problem.minimize}, minimised)" * is_resource])
+        label = " in ".join(filter(None, [problem.minimize, problem.measures.get(problem.minimize or "")]))
+        rows.append(["objective", show(result.objective, 12) + f" ({label}, minimised)" * is_resource])
     if result.start_objective is not None:
         rows.append(["start", _start(result, result.start_objective)])
     if result.bound is not None and result.unreliability_bound is not None:
