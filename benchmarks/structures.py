@@ -46,7 +46,8 @@ def tree_rows(trees: Path, folder: Path) -> Iterator[list[object]]:
     (folder / "one.xml").write_text(ONE_EVENT)
     start_up = min(scram(folder / "one.xml", folder)[1] for _ in range(5)) if has_scram else 0.0
     ours = theirs = megabytes = 0.0
-    for row in csv.DictReader((trees / "probabilities.csv").read_text().splitlines()):
+    rows = list(csv.DictReader((trees / "probabilities.csv").read_text().splitlines()))
+    for row in [*rows, {"file": "../../cases/trees/pwr-ft104.xml", "top_event_probability": "0.000347268"}]:
         run = measure(unreliability, trees / row["file"], imports=IMPORTS)
         is_counted = row["file"] not in NOT_COHERENT
         seconds = max(scram(trees / row["file"], folder)[1] - start_up, 0) if has_scram and is_counted else 0.0
@@ -55,7 +56,7 @@ def tree_rows(trees: Path, folder: Path) -> Iterator[list[object]]:
         matches = "yes" if f"{run.value:.6g}" == row["top_event_probability"] else "NO"
         peer = f"{seconds:.3f}" if has_scram and is_counted else ""
         yield [
-            row["file"].removesuffix(".xml"),
+            Path(row["file"]).stem,
             f"{run.value:.6g}",
             matches,
             f"{run.seconds:.3f}",
@@ -139,7 +140,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if trees.is_dir():
             print("Reading, the top event's probability and, for relmodels only, all importances; start-up aside.\n")
-            header = ["Aralia tree", "Probability", "Matches", "relmodels (s)", "SCRAM (s)", "relmodels (MB)"]
+            header = [
+                "Aralia tree, or a plant's",
+                "Probability",
+                "Matches",
+                "relmodels (s)",
+                "SCRAM (s)",
+                "relmodels (MB)",
+            ]
             print_table(header, tree_rows(trees, Path(folder)))
         else:
             print(f"The Aralia trees are not in {trees}; name their folder with --shared.\n")

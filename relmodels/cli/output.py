@@ -26,17 +26,18 @@ def check_output(args: argparse.Namespace) -> None:
         if path is not None:
             check_writable(path)
             checked_suffix(path, suffixes)
-    # A problem's own files are guarded as they are read.
-    _refuse_to_overwrite(args.output, "--output", getattr(args, "design", None))
-    _refuse_to_overwrite(getattr(args, "proof", None), "--proof", getattr(args, "start", None))
+    inputs = [*getattr(args, "problems", ()), *(getattr(args, key, None) for key in ("problem", "design"))]
+    _refuse_to_overwrite(args.output, "--output", inputs)
+    _refuse_to_overwrite(getattr(args, "proof", None), "--proof", [*inputs, getattr(args, "start", None)])
 
 
-def _refuse_to_overwrite(path: str | None, flag: str, design: str | None) -> None:
+def _refuse_to_overwrite(path: str | None, flag: str, inputs: list[Any]) -> None:
     from relmodels.files.tables.detect import split_sheet
 
-    with suppress(OSError):
-        if path and design and os.path.samefile(split_sheet(design)[0], path):
-            raise InputError(f"is an input of this command; give {flag} another name", source=path)
+    if path and os.path.exists(path):
+        for given in filter(os.path.exists, (split_sheet(given)[0] for given in inputs if given)):
+            if os.path.samefile(given, path):
+                raise InputError(f"is an input of this command; give {flag} another name", source=path)
 
 
 def emit(answer: Any, args: argparse.Namespace, render: Callable[[], str] | None = None) -> None:

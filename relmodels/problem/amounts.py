@@ -8,17 +8,24 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from relmodels.base.errors import InputError, warn
 from relmodels.base.measures import RATE, amount_in, measure_of, scaled, size_of
 from relmodels.base.numbers import exact, number
 from relmodels.units.unit import Part, Unit
 
-if TYPE_CHECKING:
-    from relmodels.problem.problem import Problem
-
 _BRACKETS = re.compile(r".+[(\[]([^()\[\]]+)[)\]]")
+
+
+class Stated(Protocol):
+    """A problem before its keys are checked."""
+
+    limits: Mapping[str, float]
+    measures: Mapping[str, str]
+    defaults: Unit
+    units: Mapping[str, Unit]
+    source: str | None
 
 
 class Amount(NamedTuple):
@@ -34,7 +41,7 @@ def _amount(value: object) -> Amount | None:
     return value if isinstance(value, Amount) else None
 
 
-def settle_measures(problem: Problem) -> None:
+def settle_measures(problem: Stated) -> None:
     """Leaves plain numbers in the limits and the uses, and their measures in `problem.measures`."""
     if not isinstance(problem.limits, Mapping) or not isinstance(problem.units, Mapping):
         return
@@ -60,13 +67,13 @@ def settle_measures(problem: Problem) -> None:
             return amount.value if factor == 1 else f"{exact(scaled(1, factor))} * ({amount.value})"
         return scaled(number(amount.value, f"units.{name}.uses.{resource}"), factor)
 
-    problem.limits = {**problem.limits, **{name: amount.value for name, amount in limits.items()}}  # type: ignore[dict-item]
+    problem.limits = {**problem.limits, **{name: number(one.value, f"limits.{name}") for name, one in limits.items()}}
     problem.defaults = _with_uses(problem.defaults, "defaults", converted)
     problem.units = {name: _with_uses(unit, name, converted) for name, unit in problem.units.items()}
     problem.measures = {name: text for name, text in measures.items() if measure_of(text) or name in problem.measures}
 
 
-def _factors(resource: str, stated: dict[str, str], measures: dict[str, str], problem: Problem) -> dict[str, Fraction]:
+def _factors(resource: str, stated: dict[str, str], measures: dict[str, str], problem: Stated) -> dict[str, Fraction]:
     """From each measure to the resource's own, which is added to `measures`."""
     place = f"limits.{resource}" if resource in problem.limits else f"uses.{resource}"
     if (named := _BRACKETS.fullmatch(resource)) and measure_of(named[1]):

@@ -92,7 +92,7 @@ def submission_of(given: object) -> Submission:
     if isinstance(given, Submission):
         return given
     if hasattr(given, "design") or isinstance(given, Design):
-        design = getattr(given, "design", given)
+        design: Any = getattr(given, "design", given)
         return replace(submission_from_data(design.to_dict() if design else {"design": None}), is_saved=True)
     data = checks.table(given, "design")
     return submission_from_data(data if "design" in data and not _is_one_unit(data["design"]) else {"design": data})

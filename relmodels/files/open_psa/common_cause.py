@@ -59,7 +59,7 @@ def _shares(model: str, size: int, factors: dict[int, Decimal], element: Element
     if model == "beta-factor":
         return {1: 1 - factors[size], size: factors[size]}
     if model == "phi-factor":
-        if abs(sum(factors.values()) - 1) > Decimal("1e-4"):
+        if abs(sum(factors.values(), Decimal(-1))) > Decimal("1e-4"):
             raise element.error(f"phi factors must add up to 1, not {sum(factors.values()):.6g}; correct them")
         return dict(sorted(factors.items()))
     if model == "MGL":

@@ -123,7 +123,8 @@ class Model:
             if element.tag in _OF_EVENT_TREES:
                 self.event_trees.append(element)
                 continue
-            if element.tag not in _CONTENTS[container.tag]:
+            # An included file may hold whatever a file may.
+            if element.tag not in _CONTENTS[container.tag if element.file == container.file else "opsa-mef"]:
                 raise unsupported(element, _CONTENTS[container.tag])
             if (role := element.attributes.get("role", inherited_role)) not in ("public", "private"):
                 raise element.error(f"the role {role!r} is unknown; write public or private")
@@ -151,7 +152,7 @@ class Model:
 
     def _define_group(self, element: Element, scope: str, role: str) -> None:
         """The group defines its members. One that is also declared with no probability is the same event."""
-        members = []
+        members: list[str] = []
         for member in (member for child in element.children if child.tag == "members" for member in child.children):
             if member.tag not in ("basic-event", "event"):
                 raise unsupported(member, ["basic-event"])

@@ -232,9 +232,9 @@ def _fewer_fail(count: int, inputs: tuple[Expression, ...]) -> Gate:
 
 
 def _count(formula: Element, key: str, most: int, least: int = 0) -> int:
-    text = formula.attribute(key)
+    text, count = formula.attribute(key), len(formula.children)
     if not (text.isascii() and text.isdigit() and len(text) < 10 and least <= int(text) <= most):
         raise formula.error(
-            f"{key} is {brief(text)}; give a whole number from {least} to {min(most, len(formula.children))}"
+            f"{key} is {brief(text)} with {count} arguments; give a whole number from {least} to {min(most, count)}"
         )
     return int(text)

@@ -54,7 +54,7 @@ def columns_of(sheet: Sheet, top: int, rows: list[int]) -> list[Column]:
 
 def _spread(sheet: Sheet, row: int, upper: dict[int, Header], lower: dict[int, Any]) -> dict[int, tuple[Header, bool]]:
     """The header above each column, and whether it stands over several. A CSV file shows a merge by empty cells."""
-    spread = {}
+    spread: dict[int, tuple[Header, bool]] = {}
     for index, header in upper.items():
         last = index
         while (

@@ -12,7 +12,7 @@ from relmodels.files.tables.sheet import folded
 from relmodels.units.unit import UNIT_KEYS
 
 # Headers of the column that names each row, the clearest first.
-UNIT_HEADERS = ("unit", "subsystem", "position", "component", "name", "item", "tag")
+UNIT_HEADERS: tuple[str, ...] = ("unit", "subsystem", "position", "component", "name", "item", "tag")
 UNIT_HEADERS += ("equipment", "device", "assembly", "module", "lru", "element", "asset", "designator", "bauteil")
 PART_HEADERS = ("part", "choice", "option")
 NOTE_HEADERS = (

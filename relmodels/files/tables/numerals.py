@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from relmodels.base.errors import InputError, brief
-from relmodels.base.measures import measure_of
+from relmodels.base.measures import RATE, measure_of, size_of
 from relmodels.base.numbers import WIDE, Typed
 
 _LONGEST = 420
@@ -72,8 +72,9 @@ def without_measure(text: str) -> tuple[str, str]:
 
 
 def is_amount(text: str) -> bool:
+    """`1/h` is a measure alone."""
     bare = without_measure(text)[0]
-    return all(map(is_number, range_ends(bare) or [bare]))
+    return is_number(text) or (all(map(is_number, range_ends(bare) or [bare])) and not size_of(text, RATE))
 
 
 def is_number(text: str) -> bool:

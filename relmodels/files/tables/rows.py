@@ -19,12 +19,13 @@ _SUBTOTAL = re.compile(
 )
 _TOTAL = re.compile(r"^(?:totals?|sum|summe|gesamt|overall)(?:_|$)|_(?:totals?|sum|summe|gesamt)$")
 _SIGNED = re.compile(
-    r"(?:prepared|checked|approved|reviewed|issued|signed|date|rev|revision|notes?|page|author)(?:_.*)?"
+    r"(?:prepared|checked|approved|reviewed|issued|signed)(?:_by|_on)?|date|rev|revision|notes?|author"
 )
 _OF_THE_WHOLE = re.compile(
     r"mission(?:_time|_length|_duration)?|budget|(?:system|overall|target)_(?:mt[bt]f|reliability|failure_rate|fit)"
 )
 _MOST_NAMED = 5
+_SUM = "taken for a sum and not read; if it is a unit, rename it"
 HEADING = "taken for a heading or a footer and not read; if it is a unit, give it a name and a reliability"
 
 
@@ -41,7 +42,7 @@ class OtherRows:
         is_named = table.has(row, self._names)
         texts = (cell for _, cell in sorted(cells.items()) if isinstance(cell, str) and not numerals.is_amount(cell))
         label = str(cells[self._names.index]) if self._names and is_named else next(texts, "")
-        if table.sheet.has_only_units or not (cause := self._cause(row, folded(label.partition("(")[0]), is_named)):
+        if table.sheet.has_only_units or not (cause := self._cause(row, label, is_named)):
             self._units.append(row)
             return False
         self.note(cause, row, label)
@@ -52,67 +53,68 @@ class OtherRows:
 
     def tell(self) -> None:
         for cause, rows in self._found.items():
-            names = ", ".join(repr(label) if label else f"row {row}" for row, label in rows[:_MOST_NAMED])
-            self._table.warn(f"{names}{', ...' * (len(rows) > _MOST_NAMED)}: {cause}", rows[0][0])
+            names = ", ".join(repr(label) if label else str(row) for row, label in rows[:_MOST_NAMED])
+            subject = (
+                f"the row {names} is"
+                if len(rows) == 1
+                else f"the rows {names}{', ...' * (len(rows) > _MOST_NAMED)} are"
+            )
+            self._table.warn(f"{subject} {cause}", rows[0][0])
         self._found.clear()
 
-    def _cause(self, row: int, name: str, is_named: bool) -> str:
-        sheet, is_sum = self._table.sheet, "taken for a sum and not read; if it is a unit, rename it"
-        if row in sheet.sums or _SUBTOTAL.search(name):
-            return is_sum
+    def _cause(self, row: int, label: str, is_named: bool) -> str:
+        name, cells = folded(label.partition("(")[0]), self._table.sheet.rows[row]
+        if row in self._table.sheet.sums or _SUBTOTAL.search(name):
+            return _SUM
         if _OF_THE_WHOLE.fullmatch(name):
-            return "this is of the whole system, so it is not read here; state it with the problem's other keys"
-        if is_total(name) or _TOTAL.search(name) or not is_named:
-            is_last = is_total(name) and row == self._table.rows[-1]
-            has_more = any(
-                field.key == "reliability" if is_total(name) else field.key in TERMS for field in self._filled(row)
-            )
-            if (
-                self._adds_up(row)
-                or ((is_named or _TOTAL.search(name)) and (is_last or not has_more) and self._has_numbers(row))
-                or (is_total(name) and not has_more)
-            ):
-                return is_sum
-            if is_named and not is_total(name):
-                self.note("read as a unit, though its name suggests a sum; if it is one, delete the row", row, name)
-        is_banner = len(cells := sheet.rows[row]) == 1 and (not is_named or (row, min(cells)) in sheet.spans)
-        is_signed = _SIGNED.fullmatch(name) and not any(self._is_rating(field, row) for field in self._filled(row))
-        is_empty = not is_named and not self._filled(row)
+            return "about the whole system, and not read here; state it with the problem's other keys"
+        is_total_like = bool(_TOTAL.search(name))
+        if is_named and len(cells) > 1 and not (is_total_like or _SIGNED.fullmatch(name)):
+            return ""
+        filled = [field for field in self._fields if field.is_in(self._table, row)]
+        numbers = [field for field in filled if not math.isnan(self._number(row, field))]
+        ratings = [field for field in numbers if field.key in TERMS]
+        if is_total(name) and (row == self._table.rows[-1] or not any(one.key == "reliability" for one in ratings)):
+            return _SUM
+        if (is_total_like or not is_named) and self._is_sum(row, ratings or numbers, numbers, is_total_like):
+            return _SUM
+        if is_total_like and is_named:
+            self.note("read as a unit, though the name suggests a sum; if it is one, delete it", row, label)
+        is_banner = len(cells) == 1 and not numbers and (not is_named or (row, min(cells)) in self._table.sheet.spans)
+        is_signed = _SIGNED.fullmatch(name) and len(cells) > 1 and not ratings
         return (
-            HEADING if (is_banner and not self._has_numbers(row)) or (is_signed and len(cells) > 1) or is_empty else ""
+            HEADING if is_banner or is_signed or not (is_named or filled) else _SUM * (is_total_like and not is_named)
         )
-
-    def _filled(self, row: int) -> list[Field]:
-        return [field for field in self._fields if field.is_in(self._table, row)]
-
-    def _is_rating(self, field: Field, row: int) -> bool:
-        return field.key == "same_as" or not math.isnan(self._number(row, field))
-
-    def _has_numbers(self, row: int) -> bool:
-        return any(not math.isnan(self._number(row, field)) for field in self._fields)
 
     def _number(self, row: int, field: Field) -> float:
         cell: Any = self._table.sheet.rows[row].get(field.columns[0].index)
         if isinstance(cell, str):
-            ends = numerals.range_ends(bare := numerals.without_measure(cell)[0]) or [bare]
-            cell = next(iter(numerals.readings(ends[0]).values()), math.nan)
+            cell = next(iter(numerals.readings(numerals.without_measure(cell)[0]).values()), math.nan)
         return float(cell) if isinstance(cell, str | int | float) else math.nan
 
-    def _adds_up(self, row: int) -> bool:
-        """Whether some value is the sum of two or more rows just above it, each perhaps times its copies."""
-        counts = next((field for field in self._fields if field.key == "copies"), None)
-        for field in (field for field in self._fields if field is not counts):
+    def _is_sum(self, row: int, telling: list[Field], numbers: list[Field], may_be_of_one: bool) -> bool:
+        """Of the rows just above it, in any field that is `telling`. The sum of a single row repeats it throughout."""
+        if may_be_of_one and self._units and numbers:
+            last = self._units[-1]
+            if all(self._number(row, field) == self._number(last, field) for field in numbers) and len(numbers) > 1:
+                return True
+        return any(self._adds_up(row, field) for field in telling if field.key != "copies")
+
+    def _adds_up(self, row: int, field: Field) -> bool:
+        """Whether it is the sum of two or more rows, each perhaps times its copies. Lives add as rates."""
+        counts = next((other for other in self._fields if other.key == "copies"), None)
+
+        def term(row: int) -> float:
             if not (value := self._number(row, field)) > 0:
-                continue
-            plain = weighted = 0.0
-            for taken, other in enumerate(reversed(self._units)):
-                term = self._number(other, field)
-                term = 0.0 if math.isnan(term) else 1 / term if field.key == "mtbf" and term else term
-                copies = self._number(other, counts) if counts else 1.0
-                plain, weighted = plain + term, weighted + term * (1.0 if math.isnan(copies) else copies)
-                wanted = 1 / value if field.key == "mtbf" else value
-                if taken and any(math.isclose(total, wanted, rel_tol=1e-3) for total in (plain, weighted)):
-                    return True
-                if plain > 1.01 * wanted:
-                    break
+                return 0.0
+            return 1 / value if field.key == "mtbf" else -math.log(value) if field.key == "reliability" else value
+
+        wanted, plain, weighted = term(row), 0.0, 0.0
+        for taken, other in enumerate(reversed(self._units) if wanted > 0 else ()):
+            copies = self._number(other, counts) if counts else math.nan
+            plain, weighted = plain + term(other), weighted + term(other) * (1.0 if math.isnan(copies) else copies)
+            if taken and any(math.isclose(total, wanted, rel_tol=1e-3) for total in (plain, weighted)):
+                return True
+            if plain > 1.01 * wanted:
+                break
         return False

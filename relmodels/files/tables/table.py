@@ -16,7 +16,7 @@ from relmodels.base.measures import HOURS_IN_A_YEAR, RATE, TIME, measure_of, sca
 from relmodels.base.numbers import exact, number
 from relmodels.files.tables import numerals
 from relmodels.files.tables.columns import Column, columns_of
-from relmodels.files.tables.headers import NOTE_HEADERS, PART_HEADERS, PERCENT, UNIT_HEADERS, header_of
+from relmodels.files.tables.headers import NOTE_HEADERS, PART_HEADERS, PERCENT, TIMED, UNIT_HEADERS, header_of
 from relmodels.files.tables.sheet import DASHES, Faults, Measured, Percentage, Sheet, Unusable, folded, text_of
 from relmodels.files.tables.sources import ROWS_ABOVE_HEADER
 from relmodels.units.lifetimes import factor_for
@@ -24,6 +24,7 @@ from relmodels.units.lifetimes import factor_for
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non", "falso"), False)
 _LONG_TIMES = (24, 168, HOURS_IN_A_YEAR // 12, HOURS_IN_A_YEAR)
+_IDLE = ("-", "each", "per unit")  # in brackets, where a measure would be
 _STRAY_SETTING = re.compile(r"(?i)\b(?:mission|budget|target|limit)\b.*[0-9]")
 
 
@@ -159,11 +160,8 @@ class Table:
         """A time in hours, or a rate in the measure of its key."""
         cell, measure = self.cell(row, column), self.measure(row, column)
         value = self._value(_bare(cell), column)
-        if (
-            measure.casefold() in ("", "-", "λ", "each", "per unit", "min", "max")
-            or header_of(measure).key == term != "fit"
-        ):
-            measure = "min" if measure == "min" and not column.header.end and term == "mission_time" else ""
+        if not size_of(measure, TIMED[term]) and (measure.casefold() in _IDLE or header_of(measure).key == term):
+            measure = ""
         if header_of(column.header.label).measure == "per year" and not size_of(measure, RATE):
             measure = "per year"  # an annual failure rate
             if column.header.measure in PERCENT and not isinstance(cell, Percentage) and not str(cell).endswith("%"):
@@ -222,7 +220,7 @@ class Table:
         return next(iter(shown)) if len(shown) == 1 else None
 
     def _marks_in(self, column: Column | None) -> set[str]:
-        if (key := column and column.index) not in self._marks:
+        if (key := column.index if column else None) not in self._marks:
             words = (*UNIT_HEADERS, *PART_HEADERS, *NOTE_HEADERS)
             indices = {c.index for c in ([column] if column else self.columns) if c.header.key not in words}
             cells = (cell for row in self.rows for index, cell in self.sheet.rows[row].items() if index in indices)

@@ -27,7 +27,7 @@ def target_of(table: Table, row: int, columns: list[Column]) -> Any:
             raise InputError("this row states its value twice; keep one value, or a min and a max")
         ends[end] = table.timed(row, column, term) if term in TIMED else table.value(row, column, is_small=True)
     if term == "reliability":
-        target = (ends.get("min", 0), ends["max"]) if "max" in ends else ends.get("min", ends.get(None))
+        target: Any = (ends.get("min", 0), ends["max"]) if "max" in ends else ends.get("min", ends.get(None))
         for end in target if isinstance(target, tuple) else [target]:
             probability(end)
         if not isinstance(target, tuple) and 0 < target < _SUSPECT:

@@ -120,7 +120,7 @@ def fields_of(table: Table, naming: Sequence[Column | None], context: Context) -
     ]:
         names = ", ".join(repr(one.columns[0].header.text) for one in idle)
         table.warn(
-            f"nothing limits or minimises {names}, which is added up and changes no decision",
+            f"nothing limits or minimises {names}, so that is added up and changes no decision",
             table.top,
             idle[0].columns[0],
         )

@@ -15,7 +15,16 @@ from relmodels.base.errors import InputError, warn
 from relmodels.files.tables.sheet import Sheet, Unusable, check_size, column_letters
 
 NO_VALUE = Unusable("this formula has no saved value; open the workbook in a spreadsheet program and save it")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, RuntimeError, OSError, ValueError)
+_DAMAGE: tuple[type[Exception], ...] = (
+    zipfile.BadZipFile,
+    zlib.error,
+    expat.ExpatError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    OSError,
+    ValueError,
+)
 _DAMAGE += (struct.error, ArithmeticError, AssertionError)
 _SUM = re.compile(r"(?i)(?:of:)?=?(?:SUM\(|SUBTOTAL\(1?0?9[,;])\[?\.?\$?([A-Z]+)\$?[0-9]+:\.?\$?\1\$?[0-9]+\]?\)")
 

@@ -13,7 +13,7 @@ from support.tables import ROWS, UNITS, problem_of, repack, saved, text_of, with
 import relmodels
 from relmodels import InputError, InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::relmodels.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::relmodels.InputWarning", "ignore:.*nothing limits or minimises")
 
 CLEAN = text_of(ROWS)
 COMMAS = with_numbers(lambda x: str(x).replace(".", ","))

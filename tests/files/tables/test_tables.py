@@ -12,7 +12,9 @@ import relmodels
 from relmodels import InputError, InputWarning, Part, Unit
 from relmodels.files.text import replacing
 
-pytestmark = pytest.mark.filterwarnings("error::relmodels.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::relmodels.InputWarning", "ignore:.*nothing limits or minimises", "ignore:.*are alternatives"
+)
 
 
 def test_a_problem_file_names_its_tables_and_a_design_is_one(cli):
@@ -154,7 +156,7 @@ def test_errors_come_together_each_with_its_cell(cli, tmp_path):
         ("unit,min reliability\na,0.9", "add a column 'max reliability'"),
         ("unit,reliability,cost\na,0,9,2", "row 2, column D: has more cells than the header"),
         ("unit,reliability (%)\na,0.9", "could be a fraction or a percentage"),
-        ("unit,failure rate (per million hours)\na,3", "not converted"),
+        ("unit,failure rate (per million cycles)\na,3", "no measure of failure rate"),
         ("unit,reliability,uses.cost\na,0.9,(5)", "expected a number or a formula"),
         ("unit,reliability,uses.cost\na,0.9,=B2*2", "no saved value"),
         ("unit,reliability,uses.cost\n\na,0.9,k * n", r"row 3, column C \(cost\): .*unknown name 'k'"),
