@@ -91,11 +91,13 @@ def _factors(resource: str, stated: dict[str, str], measures: dict[str, str], pr
             reason = (
                 "no rate of exchange is assumed" if own.is_currency and measure.is_currency else "those do not convert"
             )
-            raise InputError(f"{both}, and {reason}; state it all in one of them", place)
+            raise InputError(f"{both}, and {reason}; state it all in one of them", place, problem.source)
         factors[text] = measure.size / own.size if own and measure else Fraction(1)
         if factors[text] != 1 and is_open and resource in problem.limits:
             example = f"{problem.limits[resource]} {measures[resource]}"
-            raise InputError(f'{both}, and its limit states no measure; give it one, as in "{example}"', place)
+            raise InputError(
+                f'{both}, and its limit states no measure; give it one, as in "{example}"', place, problem.source
+            )
         if not (own and measure) and text.casefold() != measures[resource].casefold():
             warn(f"{both}, which are taken for the same; if they are not, convert one", place, problem.source)
     if "" in stated and set(factors.values()) != {1}:

@@ -100,6 +100,12 @@ def _with_measure_columns(sheet: Sheet, rows: list[int], columns: list[Column]) 
         *subject, word = folded(column.header.label).removesuffix("s").replace("unit_of_", "").split("_")
         cells = [sheet.rows[row].get(column.index, "-") for row in rows] if word in _MEASURE_WORDS else []
         texts = [cell for cell in cells if cell not in DASHES]
+        if folded(column.header.label) == "units" and texts and all(numerals.is_amount(text_of(one)) for one in texts):
+            is_named = any(
+                other is not column and other.header.key in (*UNIT_HEADERS, *PART_HEADERS) for other in columns
+            )
+            counted = replace(column, header=replace(column.header, key="copies", is_quantity=True))
+            columns = [counted if one is column and is_named else one for one in columns]
         if not texts or not all(isinstance(text, str) and not numerals.is_amount(text) for text in texts):
             continue
         known = sum(bool(measure_of(text)) or text.casefold() in PERCENT for text in texts)

@@ -21,24 +21,15 @@ NOTE_HEADERS = (
 )
 PERCENT = ("%", "percent", "in %")
 TIMED = {"mtbf": TIME, "failure_rate": RATE, "fit": RATE, "weibull_scale": TIME, "mission_time": TIME}
-_QUANTITIES = (
-    "quantity",
-    "qty",
-    "count",
-    "no_off",
-    "number_off",
-    "qty_per",
-    "qty_per_unit",
-    "qty_per_system",
-    "anzahl",
-)
+_QUANTITIES = ("quantity", "qty", "count", "no_off", "number_off", "no_of_units", "number_of_units", "qty_per_unit")
 # Whole headers, which stand for a key as other trades write it.
 _OTHER_WORDS = {
     "copies": "installed fitted number_installed no_installed qty_installed quantity_installed installed_qty",
     "required": "needed min_required minimum_required min_needed number_required number_needed no_required no_needed "
     "qty_required qty_needed required_qty quantity_required quantity_needed min_working",
     "mtbf": "mttf mean_time_between_failures mean_time_to_failure mean_life",
-    "failure_rate": "lambda λ λp failures failure_rates fail_rate hazard_rate fpmh afr failure_rate_λ ausfallrate",
+    "failure_rate": "lambda λ λp failures failure_rates fail_rate hazard_rate fpmh afr failure_rate_λ ausfallrate "
+    "fr annual_failure_rate",
     "fit": "fits fit_rate",
     "unreliability": "failure_probability probability_of_failure pof",
     "mission_time": "mission mission_length mission_duration",
@@ -48,7 +39,7 @@ _OTHER_WORDS = {
     "designator": "reference_designator ref_des refdes",
 }
 _KEY_OF = {word: key for key, words in _OTHER_WORDS.items() for word in words.split()}
-_IMPLIED = {"fpmh": "per million hours", "afr": "per year"}
+_IMPLIED = {"fpmh": "per million hours", "afr": "per year", "annual_failure_rate": "per year"}
 _DERIVED = re.compile(
     r"(?:^|_)(?:total|subtotal|sum|ext|extended|cumulative|contribution|share|gesamt)(?:_|$)"
     r"|^(?:%|percent)_of|^(?:qty|quantity|n)_?[x\N{MULTIPLICATION SIGN}]_?."
@@ -86,6 +77,7 @@ _SHEETS = {
     "design": ("design",),
 }
 _MEASURE = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|(%))")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _USES = re.compile(r"uses[ ._:]+(.+)", re.IGNORECASE)
 
 
@@ -120,7 +112,12 @@ def header_of(text: str) -> Header:
 
 
 def _header(text: str, label: str, measure: str) -> Header:
-    whole = folded(label)
+    whole, side = folded(label), folded(measure)
+    if (
+        _SYNONYMS.get(side, side) in ("min", "max")
+        and (ranged := _header(text, f"{side} {label}", "")).key in UNIT_KEYS
+    ):
+        return ranged
     if whole in _KEY_OF or whole in _QUANTITIES:
         measure = measure or _IMPLIED.get(whole, "")
         return Header(
@@ -166,7 +163,7 @@ def is_known(header: Header) -> bool:
 
 
 def _without_measure(text: str) -> tuple[str, str]:
-    match = _MEASURE.fullmatch(text) if len(text) < 200 else None
+    match = _MEASURE.fullmatch(text.translate(_WIDE_BRACKETS)) if len(text) < 200 else None
     return (match[1], (match[2] or match[3] or match[4] or "").strip()) if match else (text, "")
 
 

@@ -24,7 +24,7 @@ _SIGNED = re.compile(
 _OF_THE_WHOLE = re.compile(
     r"mission(?:_time|_length|_duration)?|budget|(?:system|overall|target)_(?:mt[bt]f|reliability|failure_rate|fit)"
 )
-_MOST_NAMED = 5
+_MOST_NAMED, _ROWS_SEARCHED_FOR_SUMS = 5, 500
 _SUM = "taken for a sum and not read; if it is a unit, rename it"
 HEADING = "taken for a heading or a footer and not read; if it is a unit, give it a name and a reliability"
 
@@ -70,6 +70,10 @@ class OtherRows:
             return "about the whole system, and not read here; state it with the problem's other keys"
         is_total_like = bool(_TOTAL.search(name))
         if is_named and len(cells) > 1 and not (is_total_like or _SIGNED.fullmatch(name)):
+            fields = self._fields if len(self._table.rows) <= _ROWS_SEARCHED_FOR_SUMS else ()
+            summed = {field.key for field in fields if field.key != "copies" and self._adds_up(row, field)}
+            if len(summed) > 1 and summed & TERMS.keys():
+                self.note("read as a unit, though it adds up the rows above; if it is their sum, delete it", row, label)
             return ""
         filled = [field for field in self._fields if field.is_in(self._table, row)]
         numbers = [field for field in filled if not math.isnan(self._number(row, field))]

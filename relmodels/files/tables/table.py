@@ -135,19 +135,17 @@ class Table:
         cells = self.sheet.rows[row]
         cell, beside = cells.get(column.index), "-" if column.beside is None else cells.get(column.beside, "-")
         stated = column.header.measure if beside in DASHES else text_of(beside)
-        if isinstance(cell, Measured):
-            if cell.is_duration or not measure_of(stated):
-                return cell.measure
-            own, other = measure_of(cell.measure), measure_of(stated)
-            if own != other and not (own and other and own.is_currency and own.size == 1 and own.kinds & other.kinds):
-                self.warn_once(
-                    f"cells are shown in {cell.measure} but said to be in {stated}, which is used", row, column
-                )
-        elif isinstance(cell, str) and (typed := numerals.without_measure(cell)[1]):
-            # A sign in the cell does not undo `k€` in the header.
-            own, other = measure_of(typed), measure_of(stated)
-            return stated if own and other and own.is_currency and own.size == 1 and own.kinds & other.kinds else typed
-        return stated
+        typed = numerals.without_measure(cell)[1] if isinstance(cell, str) else ""
+        if not (own := typed or (cell.measure if isinstance(cell, Measured) else "")):
+            return stated
+        shown, said = measure_of(own), measure_of(stated)
+        is_duration = isinstance(cell, Measured) and cell.is_duration
+        if not (shown and said) or is_duration or (shown.size == said.size and shown.kinds & said.kinds):
+            return own
+        # A format is often put on without thought, and so is a bare sign under `k€`.
+        used = own if typed and not (shown.is_currency and shown.size == 1 and shown.kinds & said.kinds) else stated
+        self.warn_once(f"a cell shows {own} where {stated} is stated, and is read in {used}", self.top, column)
+        return used
 
     def amount(self, row: int, column: Column) -> tuple[Any, str]:
         """As `value`, with its measure apart. A text such as `2/a` is a formula."""
@@ -168,6 +166,8 @@ class Table:
                 measure = "% per year"
         elif measure.startswith("%") and (isinstance(cell, Percentage) or str(cell).endswith("%")):
             measure = measure[1:]
+        if not measure and (isinstance(cell, Percentage) or str(cell).endswith("%")):
+            self.warn_once("a percentage with no time is read per hour; add (% per year), say", self.top, column)
         if not measure or isinstance(value, str):
             return number(value) if isinstance(value, str) else value
         factor = factor_for(term, measure)

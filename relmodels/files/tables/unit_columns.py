@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -157,6 +158,11 @@ def _meaning(table: Table, column: Column, context: Context) -> Field | None:
         return Field("parameter", symbol, (column,))
     if header.is_derived and not resource:
         return _unread(table, column, "it seems derived from others, and values are read for one copy")
+    if header.is_other_word and not resource and not _fits_its_key(table, column):
+        return _unread(table, column, f"its values do not look like {header.key.replace('_', ' ')}")
+    has_copies = context.defaults.copies or any(other.header.key == "copies" for other in table.columns)
+    if header.key == "required" and header.is_other_word and not (resource or has_copies):
+        return Field("key", "copies", (replace(column, header=replace(header, is_quantity=True)),))
     if header.key in _KEYS and not resource:
         if header.key not in TIMED and header.measure.casefold() not in (
             "",
@@ -201,6 +207,13 @@ def _unasked_for(table: Table, column: Column) -> Field | None:
     if 2 * amounts >= len(cells) or _holds_formulas(table, column):
         return Field("use", " ".join(header.label.lower().split()), (column,))
     return _unread(table, column, "head it 'notes' if it is only that")
+
+
+def _fits_its_key(table: Table, column: Column) -> bool:
+    """`Installed` may also hold a year, or yes and no."""
+    cells = [str(cell) for cell in _cells(table, column)]
+    is_year = column.header.key == "copies" and any(re.fullmatch(r"(?:19|20)[0-9]{2}", cell) for cell in cells)
+    return 2 * sum(map(numerals.is_amount, cells)) >= len(cells) and not is_year
 
 
 def _unread(table: Table, column: Column, reason: str) -> Field | None:

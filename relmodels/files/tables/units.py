@@ -134,6 +134,9 @@ class UnitReader:
         self, table: Table, names: Column | None, parts: Column | None, fields: list[Field], name: str | None
     ) -> None:
         seen: dict[str, int] = {}
+        may_repeat = not (parts or self.context.has_structure) and any(
+            one.columns[0].header.is_quantity for one in fields
+        )
         self._other_rows.append(others := OtherRows(table, parts or names, fields))
         of_units = OtherRows(table, names, fields) if parts and names else others
         self._other_rows.append(of_units)
@@ -148,9 +151,16 @@ class UnitReader:
                     name = self._unit_meant(table, row, names) if is_part else table.name(row, names)
             if name is None:
                 continue
+            if name in seen and may_repeat:
+                table.warn_once(
+                    "a name that is repeated gets its row's number, and is a further unit", table.top, names
+                )
+                name = f"{name} (row {row})"
             if not is_part and seen.setdefault(name, row) != row:
                 cause = f"the unit {brief(name)} is also in {table.sheet.place(seen[name])}"
-                self.faults.add(table.error(f"{cause}; rename one, or name its parts in a column 'part'", row, names))
+                self.faults.add(
+                    table.error(f"{cause}; rename one, or name alternatives in a column 'part'", row, names)
+                )
                 continue
             unit = self.units.setdefault(name, {})
             self._spellings.setdefault(_loosely(name), name)
@@ -231,6 +241,11 @@ def _repeats(table: Table, row: int, field: Field, value: Any, holder: dict[str,
             table.warn_once(
                 f"this column is not read where the {earlier.replace('_', ' ')} is given too", table.top, column
             )
+        return True
+    if earlier != field.key and not math.isnan(rates[0] + rates[1]):
+        table.faults.add(
+            table.error(f"this disagrees with the {earlier} in its row; correct or clear one", row, column)
+        )
         return True
     return False
 

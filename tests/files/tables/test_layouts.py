@@ -5,7 +5,10 @@ import math
 import re
 
 import pytest
+from support.tables import saved
 from support.workbooks import CASES, PLANT, SAMPLES
+
+import relmodels
 
 FILES = sorted(SAMPLES.iterdir())
 
@@ -37,3 +40,24 @@ def test_it_is_read_as_meant(path, cli):
     assert run.json["blocks"]["system"]["unreliability"] == pytest.approx(EXPECTED[case.question], rel=1e-9)
     assert re.search(case.says, run.err, re.DOTALL) and (case.says or not run.err), run.err
     assert len(run.json["design"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "copies", "says"),
+    [
+        ("Part,Qty required,FIT\na,3,100", [(3, 3)], "all are needed"),
+        ("Part,Qty,Needed,FIT\na,3,2,100\nb,1 to 3,,100", [(3, 2), ((1, 3), None)], None),
+        ("Name,Units,FIT\na,3,100", [(3, 3)], "all are needed"),
+        ("Part,Qty,FIT\na,2,100\na,3,50", [(2, 2), (3, 3)], "repeated"),
+        ("Unit,Installed,FIT\na,2015,100", [(None, None)], "do not look like copies"),
+        ("Unit,Copies (min),Copies (max),FIT\na,1,4,100", [((1, 4), None)], None),
+        ("Unit,FIT,Mass\na,1,1\nb,2,2\nSkid,3,3", [(None, None)] * 3, "adds up the rows above"),
+        ("Unit,Reliability\na,0.9\nb,0.9\nTotal carbon analyser,0.9", [(None, None)] * 3, "suggests a sum"),
+        ("Mission time: 15 years\nUnit,FIT\na,1", [(None, None)], "above the header"),
+    ],
+)
+def test_what_is_assumed_of_a_parts_list_is_said(text, copies, says, tmp_path, recwarn):
+    units = relmodels.Problem(units=saved(tmp_path, text), mission_time=1000).units
+    assert [(unit.copies, unit.required) for unit in units.values()] == copies
+    told = " ".join(str(warning.message) for warning in recwarn)
+    assert says in told if says else not told
