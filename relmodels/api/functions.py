@@ -69,6 +69,9 @@ def solve(
     if method == "auto" and time_limit is None and progress is None:
         progress = ProgressLines(_SECONDS_BETWEEN_LINES, KEEPS_THE_BEST)
     source = problem if _is_model(problem) else as_system(problem)
+    first = None if start is None else read_design(start)
+    if first and first.is_saved and isinstance(source, System):
+        first = with_only_decisions(source, first, is_judged=False)
     write = None
     if proof is not None:
         from relmodels.files.proof import write_proof
@@ -79,7 +82,7 @@ def solve(
     return dispatch.solve(
         source,
         method,
-        start=None if start is None else read_design(start),
+        start=first,
         gap=gap,
         time_limit=time_limit,
         memory_limit=memory_limit,

@@ -56,18 +56,21 @@ def settle_measures(problem: Stated) -> None:
     limits = {name: amount for name, value in problem.limits.items() if (amount := _amount(value))}
     if not limits and not any(measure for own in stated.values() for measure in own):
         return
-    measures = {**problem.measures, **{name: amount.measure for name, amount in limits.items()}}
+    # Plain numbers are in the measures that the problem already has, so a new limit is converted to those.
+    measures = {**{name: amount.measure for name, amount in limits.items()}, **problem.measures}
+    for name, amount in limits.items():
+        stated[name].setdefault(amount.measure, "its limit")
     factors = {name: _factors(name, own, measures, problem) for name, own in stated.items() if any(own)}
 
-    def converted(name: str, resource: str, value: object) -> object:
+    def converted(_: str, resource: str, value: object) -> Any:
         if (amount := _amount(value)) is None:
             return value
         factor = factors[resource][amount.measure]
         if isinstance(amount.value, str):
             return amount.value if factor == 1 else f"{exact(scaled(1, factor))} * ({amount.value})"
-        return scaled(number(amount.value, f"units.{name}.uses.{resource}"), factor)
+        return scaled(number(amount.value, resource), factor)
 
-    problem.limits = {**problem.limits, **{name: number(one.value, f"limits.{name}") for name, one in limits.items()}}
+    problem.limits = {name: converted("", name, limit) for name, limit in problem.limits.items()}
     problem.defaults = _with_uses(problem.defaults, "defaults", converted)
     problem.units = {name: _with_uses(unit, name, converted) for name, unit in problem.units.items()}
     problem.measures = {name: text for name, text in measures.items() if measure_of(text) or name in problem.measures}
@@ -100,7 +103,7 @@ def _factors(resource: str, stated: dict[str, str], measures: dict[str, str], pr
             )
         if not (own and measure) and text.casefold() != measures[resource].casefold():
             warn(f"{both}, which are taken for the same; if they are not, convert one", place, problem.source)
-    if "" in stated and set(factors.values()) != {1}:
+    if "" in stated and set(factors.values()) != {1} and resource not in problem.measures:
         warn(
             f"the {resource} of {stated['']} has no measure, so it is taken in {measures[resource]}",
             place,

@@ -70,6 +70,7 @@ def test_amounts_are_converted_to_their_limits_measure_and_answers_show_it(tmp_p
         {"cost": "k€"},
     )
     assert "k€" in str(result) and list(result.to_frame("resources")["measure"]) == ["k€"]
+    assert problem.replace(limits={"cost": "2500 €"}).limits == {"cost": 2.5}
     problem.save(tmp_path / "p.toml")
     assert relmodels.load(tmp_path / "p.toml") == problem
 

@@ -16,7 +16,8 @@ from relmodels.files.tables.sheet import Faults, Sheet
 from relmodels.files.tables.table import Table
 from relmodels.files.tables.targets import KIND_HEADERS, TARGET_TERMS, target_of
 from relmodels.files.tables.unit_columns import Context, fields_of
-from relmodels.files.tables.units import HEADER_KEYS, UnitReader, read_field
+from relmodels.files.tables.units import HEADER_KEYS, UnitReader
+from relmodels.files.tables.values import read_field
 from relmodels.problem.amounts import Amount
 from relmodels.problem.problem import PROBLEM_KEYS
 from relmodels.structure.blocks import series

@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 import copy
-import math
 import unicodedata
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from relmodels.base import checks
 from relmodels.base.errors import InputError, brief
-from relmodels.base.measures import HOURS_PER_FIT, size_of
-from relmodels.base.numbers import number
 from relmodels.files.tables.columns import Column
 from relmodels.files.tables.detect import is_table
-from relmodels.files.tables.headers import PART_HEADERS, TIMED, UNIT_HEADERS
+from relmodels.files.tables.headers import PART_HEADERS, UNIT_HEADERS
+from relmodels.files.tables.names import LAST_RESORTS, name_columns
 from relmodels.files.tables.rows import HEADING, OtherRows
 from relmodels.files.tables.sheet import Faults, folded
 from relmodels.files.tables.sources import open_sheet
-from relmodels.files.tables.table import Table, is_total
+from relmodels.files.tables.table import Table
 from relmodels.files.tables.unit_columns import Context, Field, fields_of
-from relmodels.formulas.parse import parse_formula
+from relmodels.files.tables.values import read_field, repeats
 from relmodels.problem.amounts import Amount
 from relmodels.units.lifetimes import TERMS
 from relmodels.units.unit import SOURCES, UNIT_KEYS, Unit, stated_keys
 
-_LAST_RESORTS = ("description", "part_number", "part_no", "reference", "id")
-_NAMING = (*UNIT_HEADERS, *PART_HEADERS, *_LAST_RESORTS)
+_NAMING = (*UNIT_HEADERS, *PART_HEADERS, *LAST_RESORTS)
 HEADER_KEYS = ("reliability", "copies", *UNIT_KEYS, *_NAMING)
-_NO_MEASURE = ("", "-", "each", "ea", "per unit", "per copy", "total")
-_ROUNDED = 0.05  # how far a life that was derived from another and rounded may be from it
 _PART_KEYS = tuple(TERMS)  # the ways to state a reliability
 
 
@@ -111,7 +105,7 @@ class UnitReader:
         with self.faults.gathering():
             sheet = open_sheet(given, role, HEADER_KEYS, self.folder)
             table = Table(sheet, _NAMING, HEADER_KEYS, self.faults)
-            names, parts = _name_columns(table, role, owner)
+            names, parts = name_columns(table, role, owner)
             fields = fields_of(table, [names, parts], self.context)
             if not table.rows and not self.faults and not sheet.has_only_units:
                 raise table.error(f"has no rows under its header; list the {'parts' if parts else 'units'}", table.top)
@@ -216,7 +210,7 @@ class UnitReader:
         is_formula = isinstance(value.value if isinstance(value, Amount) else value, str)
         is_parts = field.key in _PART_KEYS if field.kind == "key" else field.kind == "use" and not is_formula
         holder = part if part is not None and is_parts else unit
-        if field.kind == "key" and _repeats(table, row, field, value, holder):
+        if field.kind == "key" and repeats(table, row, field, value, holder):
             return
         if field.columns[0].header.is_quantity and isinstance(value, int):
             self._quantities[name] = table, row, field.columns[0]
@@ -227,84 +221,6 @@ class UnitReader:
                 raise InputError(f"the unit {brief(name)} already has {brief(earlier)} here; state it once")
         if is_formula:
             self.places[f"units.{name}.{field.path}"] = table.place(row, field.columns[0])
-
-
-def _repeats(table: Table, row: int, field: Field, value: Any, holder: dict[str, Any]) -> bool:
-    """Whether an earlier column has said this, as an MTBF has said the failure rate beside it."""
-    column, terms = field.columns[0], _PART_KEYS if field.key in _PART_KEYS else [field.key]
-    earlier = next((term for term in terms if term in holder), None) if not field.inner else None
-    if earlier is None:
-        return False
-    rates = [_rate(*pair) for pair in ((earlier, holder[earlier]), (field.key, value))]
-    if (is_same := math.isclose(rates[0], rates[1], rel_tol=_ROUNDED)) or column.header.is_other_word:
-        if not is_same or column.header.is_other_word or earlier != field.key:
-            table.warn_once(
-                f"this column is not read where the {earlier.replace('_', ' ')} is given too", table.top, column
-            )
-        return True
-    if earlier != field.key and not math.isnan(rates[0] + rates[1]):
-        table.faults.add(
-            table.error(f"this disagrees with the {earlier} in its row; correct or clear one", row, column)
-        )
-        return True
-    return False
-
-
-def _rate(term: str, value: Any) -> float:
-    if term not in ("mtbf", "failure_rate", "fit") or isinstance(value, tuple):
-        return math.nan
-    return 1 / value if term == "mtbf" else value / (HOURS_PER_FIT if term == "fit" else 1)
-
-
-def read_field(table: Table, row: int, field: Field, context: Context) -> Any:
-    """The checked value, or None after noting what is wrong with it."""
-    values = []
-    for column in field.columns:
-        with table.at(row, column):
-            if len(field.columns) == 1 or table.has(row, column):
-                values.append(_cell_value(table, row, column, field, context))
-            elif field.key == "copies" and column.header.end == "min":
-                values.append(1)
-            else:
-                raise InputError("the other end of this range is given; fill in both, or neither")
-    if len(values) == len(field.columns):
-        value = values[0] if len(values) == 1 else tuple(values)
-        if field.kind == "key" and field.key == "copies" and field.columns[0].header.end == "max":
-            value = (1, value)
-        with table.at(row, field.columns[-1]):
-            return UNIT_KEYS[field.key](value, "") if field.kind == "key" and not field.inner else value
-    return None
-
-
-def _cell_value(table: Table, row: int, column: Column, field: Field, context: Context) -> Any:
-    if field.kind == "parameter":
-        return table.number(row, column)
-    if field.kind == "use":
-        value, measure = table.amount(row, column)
-        value = _formula(value) if isinstance(value, str) else number(value)
-        return Amount(value, measure) if measure.casefold() not in _NO_MEASURE else value
-    if (term := f"{field.key}_{field.inner}" if field.inner else field.key) in TIMED:
-        return table.timed(row, column, term)
-    if field.key == "mixing":
-        return table.flag(row, column)
-    if field.key in ("same_as", "strategy"):
-        return table.name(row, column) if field.key == "same_as" else table.name(row, column).lower()
-    if field.key in ("copies", "required") and size_of(table.measure(row, column), "count"):
-        return table.amount(row, column)[0]
-    value = table.value(row, column, is_small=field.key in ("reliability", "unreliability", "switch"))
-    if isinstance(value, str) and field.key != "copies":
-        return _formula(value) if field.key == "reliability" and context.has_variables else number(value)
-    return value
-
-
-def _formula(text: str) -> str:
-    # Text such as (5) or 10-2-3 is more likely a mistyped number than arithmetic.
-    with suppress(InputError):
-        if parse_formula(text).names:
-            return text
-    if any(symbol in text for symbol in "*+(^") and any(map(str.isalpha, text)):
-        return parse_formula(text).text
-    raise InputError(f"expected a number or a formula of r and n, found {brief(text)}")
 
 
 def _keys_of(unit: Unit) -> dict[str, Any]:
@@ -324,34 +240,3 @@ def _is_rated(table: Table, row: int, fields: list[Field]) -> bool:
 
 def _blank(table: Table, row: int, field: Field) -> InputError:
     return table.error(f"the {field.key} is missing; state it, as 0 if there is none", row, field.columns[0])
-
-
-def _name_columns(table: Table, role: str, owner: str | None) -> tuple[Column | None, Column | None]:
-    """The columns that name the unit and the part."""
-    names, parts = table.find(UNIT_HEADERS), table.find(PART_HEADERS)
-    if role == "units" and not parts:
-        # The first may only group the rows, as a subsystem does its components.
-        candidates = (table.find([key]) for key in (*UNIT_HEADERS, *_LAST_RESORTS))
-        return (
-            names
-            if names and _names_each_row(table, names)
-            else next(
-                (one for one in candidates if one and _names_each_row(table, one)), names or table.find(_LAST_RESORTS)
-            )
-        ), None
-    if owner is not None:
-        return None, parts or table.find(("name", *UNIT_HEADERS[::-1]))
-    if role == "units":
-        return (names, parts) if names else (parts, None)
-    parts = parts or table.find([key for key in ("name", "component", "item") if names and key != names.header.key])
-    if not names or not parts:
-        raise table.error(f"a catalogue needs a column named {'part' if names else 'unit'!r}; add one", table.top)
-    return names, parts
-
-
-def _names_each_row(table: Table, column: Column) -> bool:
-    """Of those with a number in them, but for a few sums."""
-    rows = (cells for row in table.rows if len(cells := table.sheet.rows[row]) > 2 or column.index in cells)
-    names = [cells.get(column.index) for cells in rows]
-    filled = [name for name in names if name is not None and not is_total(str(name).partition(" ")[0])]
-    return len(set(filled)) == len(filled) and names.count(None) <= len(names) / 4
