@@ -82,3 +82,8 @@ def brief(value: object) -> str:
         return "a huge number"
     text = repr(value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def first_few(names: Iterable[str], most: int) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + ", ..." * (len(listed) > most)

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from relmodels.base.numbers import Typed, exact, typed
+from relmodels.base.numbers import Typed, exact, whole_or_typed
 
 HOURS_PER_FIT, HOURS_IN_A_YEAR = 10**9, 8760
 TIME, RATE = "time", "rate"
@@ -139,7 +139,7 @@ def scaled(value: float, factor: Fraction) -> float:
     if factor == 1 or value in (float("inf"), 0):
         return value
     product = _DIGITS.divide(_DIGITS.multiply(exact(value), factor.numerator), Decimal(factor.denominator))
-    return int(product) if product == product.to_integral_value() and product.adjusted() < 15 else typed(product)
+    return whole_or_typed(product)
 
 
 def amount_in(text: str) -> tuple[float, str] | None:

@@ -49,6 +49,11 @@ def typed(value: Decimal) -> float:
     return rounded if exact(rounded) == value else Typed(str(value))
 
 
+def whole_or_typed(value: Decimal) -> float:
+    """So that a whole number is written without a point."""
+    return int(value) if value == value.to_integral_value() and value.adjusted() < 15 else typed(value)
+
+
 def complement(probability: Decimal) -> Decimal:
     return WIDE.subtract(1, probability)
 

@@ -10,7 +10,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from relmodels.base.errors import InputError, InputWarning
-from relmodels.base.numbers import complement, exact, typed
+from relmodels.base.numbers import complement, exact, typed, whole_or_typed
 from relmodels.models.changes import Edited, with_requirements
 from relmodels.models.for_users import option_design
 from relmodels.models.layout import LEAST_Q, MOST_HAZARD, RESOLUTION
@@ -201,8 +201,7 @@ class _Restatement:
 
 
 def _signed(value: Decimal, sign: int) -> float:
-    value = value.copy_negate() if sign < 0 else value
-    return int(value) if value == value.to_integral_value() and value.adjusted() < 15 else typed(value)
+    return whole_or_typed(value.copy_negate() if sign < 0 else value)
 
 
 def _from_logarithm(log_p: float) -> Decimal:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from decimal import Decimal
 
-from relmodels.base.errors import warn
+from relmodels.base.errors import first_few, warn
 from relmodels.base.numbers import complement, exact
 from relmodels.problem.design import Design, Submission, UnitDesign, reliability_fields, stated_reliability
 from relmodels.problem.system import System
@@ -38,7 +38,7 @@ def with_only_decisions(
             stated, differing = dataclasses.replace(stated, copies=None), [*differing, name]
         units[name] = stated
     if names := list(dict.fromkeys(differing)):
-        listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+        listed = first_few(names, 5)
         warn(
             f"the problem fixes other values for {listed} than this design has, and those are used",
             "design",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from relmodels.base.errors import InputError, nearest, warn
+from relmodels.base.errors import InputError, first_few, nearest, warn
 from relmodels.problem.problem import Problem
 from relmodels.problem.rule_keys import resources_in
 from relmodels.units.lifetimes import RATE_FORMULAS
@@ -21,10 +21,7 @@ def check_for_slips(problem: Problem, units: list[ResolvedUnit]) -> None:
     for resource in counted:
         flat = [unit for unit in units if _ignores_copies(unit, resource)]
         if flat:
-            text, names = (
-                flat[0].uses[resource].text,
-                ", ".join(unit.name for unit in flat[:3]) + ", ..." * (len(flat) > 3),
-            )
+            text, names = flat[0].uses[resource].text, first_few((unit.name for unit in flat), 3)
             cause = f"a formula is for the whole unit, and with no n in it more copies of {names} cost no {resource}"
             warn(
                 f'{cause}; for each copy write "n * ({text})"', f"units.{flat[0].name}.uses.{resource}", problem.source

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from relmodels.base import size_limits
-from relmodels.base.errors import InputError, in_cells, located, unknown, warn
+from relmodels.base.errors import InputError, first_few, in_cells, located, unknown, warn
 from relmodels.base.numbers import exact
 from relmodels.problem.drawings import Drawings
 from relmodels.problem.problem import Problem
@@ -118,7 +118,7 @@ class System:
             self.diagram = diagram
             return
         self.blocks, self.folded = with_constants(self.blocks, settled), settled
-        names = ", ".join(list(settled)[:3]) + ", ..." * (len(settled) > 3)
+        names = first_few(settled, 3)
         cause = f"{len(settled)} events are certain or impossible ({names}), and in so large a tree are folded away"
         warn(f"{cause}: they get no importance and are in no cut set", "fault_tree", self.problem.source)
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from flint import ctx
 
-from relmodels.base.errors import InputError
+from relmodels.base.errors import InputError, first_few
 from relmodels.base.numbers import Array, complement
 from relmodels.evaluation.check import check
 from relmodels.formulas.precise import rational, to_float
@@ -52,7 +52,7 @@ def obstacle(system: System) -> Outcome | None:
     stock = stock_of(system.assign)
     _, crowded = match({position: stock.candidates(position) for position in stock.restricted})
     if crowded:
-        names = ", ".join(crowded[:10]) + ", ..." * (len(crowded) > 10)
+        names = first_few(crowded, 10)
         cause = f"{len(crowded) - 1} between them" if len(crowded) > 1 else "no component"
         message = f"No arrangement meets the restrictions: they leave {names} {cause}."
         return Outcome(infeasible=True, message=message, proof=proof_head(system) | {"crowded": crowded})

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 
-from relmodels.base.errors import InputError, unknown
+from relmodels.base.errors import InputError, first_few, unknown
 from relmodels.problem.system import System
 from relmodels.solvers.cascade.structure import Structure
 from relmodels.structure.blocks import Expression, Gate, names_in
@@ -123,6 +123,6 @@ def _stated(system: System) -> Members:
         ) from None
     listed = {name for names in members.values() for name in names}
     if missed := [item for item in system.items if item not in listed]:
-        names_missed = ", ".join(map(repr, missed[:5])) + ", ..." * (len(missed) > 5)
+        names_missed = first_few(map(repr, missed), 5)
         raise InputError(f"it misses the unit{'s' * (len(missed) > 1)} {names_missed}; list every unit", "hierarchy")
     return members

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from relmodels.base.errors import InputError, brief, unknown, warn
+from relmodels.base.errors import InputError, brief, first_few, unknown, warn
 from relmodels.files.open_psa.common_cause import causes_of
 from relmodels.files.open_psa.definitions import EVENTS, Definition, Model, unsupported
 from relmodels.files.open_psa.probabilities import Values, truth_of
@@ -98,7 +98,7 @@ def _tops(model: Model, gates: Sequence[Definition], top: str | None, picked: st
     # Those of a plant's event trees are many and large, and answer different questions.
     is_plant = bool(model.event_trees) and len(model.events) > _EVENTS_OF_A_PLANT
     if len(tops) > 1 and picked not in tops:
-        others = ", ".join(tops[1:8]) + ", ..." * (len(tops) > 8)
+        others = first_few(tops[1:], 7)
         warn(
             f"there are {len(tops)} top gates; {tops[0]!r} is taken for system, and the others ({others}) "
             f"{'are left out' if is_plant else 'keep their names'}. "

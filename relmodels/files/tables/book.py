@@ -10,7 +10,7 @@ from typing import Any
 from relmodels.base.errors import InputError, brief, unknown, warn
 from relmodels.base.measures import measure_of
 from relmodels.base.numbers import number
-from relmodels.files.tables.columns import Column
+from relmodels.files.tables.columns import Column, end_given_by
 from relmodels.files.tables.headers import NOTE_HEADERS, header_of, spelling
 from relmodels.files.tables.sheet import Faults, Sheet
 from relmodels.files.tables.table import Table
@@ -200,9 +200,7 @@ def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column,
 def _ends(table: Table, row: int, columns: list[Column]) -> dict[str | None, Any]:
     ends: dict[str | None, Any] = {}
     for column in columns:
-        end = column.header.end or (column.header.key if column.header.key in ("min", "max") else None)
-        if end in ends or (ends and None in (end, *ends)):
-            raise InputError("this row states its value twice; keep one value, or a min and a max")
+        end = end_given_by(column, ends)
         ends[end] = table.value(row, column)
     return ends
 

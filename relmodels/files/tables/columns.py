@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
+from relmodels.base.errors import InputError
 from relmodels.base.measures import measure_of
 from relmodels.files.tables import numerals
 from relmodels.files.tables.headers import PART_HEADERS, PERCENT, UNIT_HEADERS, Header, header_of, is_known
 from relmodels.files.tables.sheet import DASHES, Sheet, folded, text_of
 
+STATED_TWICE = "this row states its value twice; keep one value, or a min and a max"
 _LONGEST_HEADER = 60
 _MEASURE_WORDS = ("unit", "uom", "measure", "currency", "dimension", "einheit")
 _PRICES = ("cost", "price", "capex", "opex", "limit", "budget", "value")
@@ -20,6 +23,14 @@ class Column:
     index: int
     header: Header
     beside: int | None = None  # the column that gives each cell's measure
+
+
+def end_given_by(column: Column, given: Collection[str | None]) -> str | None:
+    """`min`, `max`, or None for a single value. Refuses one that repeats what its row has `given`."""
+    end = column.header.end or (column.header.key if column.header.key in ("min", "max") else None)
+    if end in given or (given and None in (end, *given)):
+        raise InputError(STATED_TWICE)
+    return end
 
 
 def columns_of(sheet: Sheet, top: int, rows: list[int]) -> list[Column]:

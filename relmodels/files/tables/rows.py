@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from typing import Any
 
+from relmodels.base.errors import first_few
 from relmodels.files.tables import numerals
 from relmodels.files.tables.columns import Column
 from relmodels.files.tables.sheet import folded
@@ -53,12 +54,8 @@ class OtherRows:
 
     def tell(self) -> None:
         for cause, rows in self._found.items():
-            names = ", ".join(repr(label) if label else str(row) for row, label in rows[:_MOST_NAMED])
-            subject = (
-                f"the row {names} is"
-                if len(rows) == 1
-                else f"the rows {names}{', ...' * (len(rows) > _MOST_NAMED)} are"
-            )
+            names = first_few((repr(label) if label else str(row) for row, label in rows), _MOST_NAMED)
+            subject = f"the row {names} is" if len(rows) == 1 else f"the rows {names} are"
             self._table.warn(f"{subject} {cause}", rows[0][0])
         self._found.clear()
 

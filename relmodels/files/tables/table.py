@@ -162,11 +162,11 @@ class Table:
             measure = ""
         if header_of(column.header.label).measure == "per year" and not size_of(measure, RATE):
             measure = "per year"  # an annual failure rate
-            if column.header.measure in PERCENT and not isinstance(cell, Percentage) and not str(cell).endswith("%"):
+            if column.header.measure in PERCENT and not _is_percentage(cell):
                 measure = "% per year"
-        elif measure.startswith("%") and (isinstance(cell, Percentage) or str(cell).endswith("%")):
+        elif measure.startswith("%") and _is_percentage(cell):
             measure = measure[1:]
-        if not measure and (isinstance(cell, Percentage) or str(cell).endswith("%")):
+        if not measure and _is_percentage(cell):
             self.warn_once("a percentage with no time is read per hour; add (% per year), say", self.top, column)
         if not measure or isinstance(value, str):
             return number(value) if isinstance(value, str) else value
@@ -198,7 +198,7 @@ class Table:
         return cell
 
     def _number(self, cell: Any, column: Column, is_small: bool) -> Any:
-        is_fraction = isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))
+        is_fraction = _is_percentage(cell)
         if isinstance(cell, str):
             if cell.casefold() in numerals.UNBOUNDED:
                 return math.inf
@@ -254,3 +254,7 @@ def _bare(cell: Any) -> Any:
 
 def is_total(name: str) -> bool:
     return folded(name) in ("total", "totals", "sum", "subtotal", "grand_total")
+
+
+def _is_percentage(cell: object) -> bool:
+    return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))

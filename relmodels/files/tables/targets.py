@@ -7,7 +7,7 @@ from typing import Any
 from relmodels.base.errors import InputError, brief
 from relmodels.base.measures import RATE, TIME, size_of
 from relmodels.base.numbers import probability
-from relmodels.files.tables.columns import Column
+from relmodels.files.tables.columns import STATED_TWICE, Column, end_given_by
 from relmodels.files.tables.headers import PERCENT, TIMED, header_of
 from relmodels.files.tables.table import Table
 from relmodels.units.lifetimes import TERMS
@@ -22,9 +22,9 @@ def target_of(table: Table, row: int, columns: list[Column]) -> Any:
     terms, ends = set(), dict[str | None, Any]()
     for column in columns:
         terms.add(term := _term(table, row, column))
-        end = column.header.end or (column.header.key if column.header.key in ("min", "max") else None)
-        if end in ends or (ends and None in (end, *ends)) or len(terms) > 1:
-            raise InputError("this row states its value twice; keep one value, or a min and a max")
+        if len(terms) > 1:
+            raise InputError(STATED_TWICE)
+        end = end_given_by(column, ends)
         ends[end] = table.timed(row, column, term) if term in TIMED else table.value(row, column, is_small=True)
     if term == "reliability":
         target: Any = (ends.get("min", 0), ends["max"]) if "max" in ends else ends.get("min", ends.get(None))

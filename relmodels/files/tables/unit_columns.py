@@ -14,6 +14,7 @@ from relmodels.files.tables.columns import Column
 from relmodels.files.tables.headers import (
     NOTE_HEADERS,
     PART_HEADERS,
+    PERCENT,
     TIMED,
     UNIT_HEADERS,
     Header,
@@ -31,9 +32,9 @@ _GROUPINGS = ("block", "group", "stage", "series", "parallel", "redundancy", "sp
 _KEYS = [key for key in UNIT_KEYS if key not in ("uses", "choices", "weibull")]
 # Any other measure on one of these keys would change what its numbers mean.
 _HARMLESS_MEASURES = {
-    "reliability": ("%", "percent", "in %", "r", "0-1", "0..1", "probability"),
-    "unreliability": ("%", "percent", "in %", "q"),
-    "switch": ("%", "percent", "in %"),
+    "reliability": (*PERCENT, "r", "0-1", "0..1", "probability"),
+    "unreliability": (*PERCENT, "q"),
+    "switch": PERCENT,
     "copies": ("n", "pcs", "ea", "each"),
     "required": ("k", "pcs", "ea"),
     "mixing": ("yes/no", "y/n"),
