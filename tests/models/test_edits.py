@@ -200,3 +200,35 @@ def test_a_parameter_may_move_far_from_what_the_model_was_scaled_for(q):
     result = relmodels.solve(model)
     assert loss_of(result) == pytest.approx(q, rel=1e-5) and (result.unreliability_bound or 0) <= q * (1 + 1e-9)
     assert "contradicts" not in result.message
+
+
+def twins(reliability, cost, budget):
+    unit = Unit(reliability=reliability, copies=(1, 3), uses={"cost": cost})
+    return Problem(
+        maximize="system", blocks={"system": "series(a, b)"}, units={"a": unit, "b": unit}, limits={"cost": budget}
+    )
+
+
+@pytest.mark.parametrize(("name", "best"), [("a", [1, 2]), ("b", [2, 1])])
+def test_a_rule_on_an_option_tells_twins_apart(name, best, tmp_path):
+    model = relmodels.build_model(twins((0.5, 0.9), "n * (1 + r / 10)", 3.3))
+    model.option[name, 1].fix(0)  # two copies
+    result = relmodels.solve(model, "exact", proof=(proof := tmp_path / "p"))
+    assert (result.status, copies(result)) == ("optimal", best)
+    assert result.objective == pytest.approx(0.9 * 0.99) and relmodels.verify(model, proof)
+
+
+@pytest.mark.parametrize("method", ["highs", "scip"])
+def test_a_limit_is_not_rounded_down_past_an_options_weight(method):
+    # The solvers take 3 and 3 within their tolerance, and the limit is rounded down once that is rejected.
+    half = [{"copies": 2, "weight": 0.5}]
+    rule = {"copies": {"a": 1, "b": 1}, "option": {"a": half, "b": half}, "at_most": 5.99999999999}
+    result = relmodels.solve(twins(0.9, 1, 6).replace(rules={"room": rule}), method)
+    assert (result.status, sorted(copies(result))) == ("optimal", [2, 3])
+
+
+@pytest.mark.parametrize("method", ["highs", "scip"])
+@pytest.mark.parametrize("cost", [0.001, 100_000])
+def test_a_limit_that_is_rounded_down_keeps_its_scale(cost, method):
+    result = relmodels.solve(twins(0.9, cost, 4.99999999999 * cost), method)
+    assert (result.status, copies(result)) == ("optimal", [2, 2])
