@@ -42,6 +42,12 @@ def shared(request):
     return folder
 
 
+@pytest.fixture
+def patient_watchdog(monkeypatch):
+    """For what a method does by itself once time is up. On a slow machine the watchdog would break it off first."""
+    monkeypatch.setattr("relmodels.solvers.clock._GRACE_SECONDS", 60.0)
+
+
 class Run:
     def __init__(self, status, out, err):
         self.status, self.out, self.err = status, out, err

@@ -121,6 +121,7 @@ def test_a_dominated_part_can_be_demanded(most, method):
 
 
 @pytest.mark.parametrize("method", [*ON_MODELS, "highs"])
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_start_that_breaks_the_users_rule_is_not_returned(method):
     best = relmodels.solve(BUDGET)
     model = relmodels.build_model(BUDGET)

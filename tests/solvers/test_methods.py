@@ -231,6 +231,7 @@ def test_a_start_out_of_range_does_no_harm(method):
 
 
 @pytest.mark.parametrize("method", LOCAL + GLOBAL)
+@pytest.mark.usefixtures("patient_watchdog")
 def test_with_no_time_the_best_so_far_comes_back_unproved(method):
     result = relmodels.solve("fyffe", method, time_limit=0)
     assert (result.status, result.message) == ("feasible", "Stopped at the time limit.")

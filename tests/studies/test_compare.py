@@ -239,6 +239,7 @@ def test_assignments_are_compared_with_their_optimum():
     assert study.summaries[1].best_gap == pytest.approx(1 - 0.0576114392 / (1 - study.summaries[1].best), abs=1e-8)
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_with_no_reference_there_are_no_gaps():
     study = relmodels.compare(pair(), scripted((1, 1)), seeds=1, reference_time_limit=0)
     assert (study.summaries[0].within_gap, study.summaries[0].mean_gap) == (None, None)

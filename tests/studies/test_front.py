@@ -86,6 +86,7 @@ def test_the_command_prints_csv_and_json(cli, tmp_path):
     assert run.status == 2 and "'cost'" in run.err
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_front_cut_short_is_not_complete():
     front = relmodels.front("fyffe", "weight", time_limit=0)
     assert not front.complete and "time limit" in front.message

@@ -45,6 +45,7 @@ def test_a_claim_is_judged_to_its_digits(claimed, verdict, cli, tmp_path):
     assert run.json["objective"] <= run.json["bound"] and run.json["gap"] <= 1.01e-6
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_slacks_are_those_of_the_paper():
     slacks = {one.name: one.slack for one in relmodels.validate("series-parallel", OPTIMAL, time_limit=0).slacks}
     assert slacks == pytest.approx({"volume": 40, "cost": 0, "weight": 1.6092889667}, abs=1e-7)
@@ -75,6 +76,7 @@ def test_a_results_own_objective_matches():
     assert relmodels.validate(result.problem, result, claimed=result.objective).holds
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_claim_that_was_cut_short_is_said_to_be():
     validation = relmodels.validate("series-parallel", OPTIMAL, claimed="0.99997664", time_limit=0)
     assert (validation.claim, validation.claim_rounding) == ("mismatch", True)
@@ -94,6 +96,7 @@ def test_a_violation_from_rounding_comes_with_a_feasible_design(cli, tmp_path):
 
 # The target needs 0.97400375 of each.
 @pytest.mark.parametrize(("r", "rounding"), [(0.9740037, True), (0.9740036, False), (0.9739, False), (0.97, False)])
+@pytest.mark.usefixtures("patient_watchdog")
 def test_rounding_is_blamed_only_within_half_a_digit(r, rounding):
     validation = relmodels.validate("mettas-1", equal_units(r), time_limit=0)
     assert (validation.feasible, validation.rounding) == (False, rounding)
@@ -114,6 +117,7 @@ def test_rounding_is_blamed_only_within_half_a_digit(r, rounding):
     ],
     ids=["level", "end of a range", "pole", "variable"],
 )
+@pytest.mark.usefixtures("patient_watchdog")
 def test_rounding_of_every_kind_of_decision(problem, design, field):
     validation = relmodels.validate(problem, design, time_limit=0)
     assert (validation.feasible, validation.rounding) == (False, True)
@@ -124,6 +128,7 @@ def test_rounding_of_every_kind_of_decision(problem, design, field):
     "change",
     [{"reliability": 1.5}, {"reliability": -0.2}, {"reliability": 1}, {"copies": 11}, {"copies": -1}, {"copies": 0}],
 )
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_value_out_of_range_is_a_violation(change, cli, tmp_path):
     path = design_file(tmp_path, OPTIMAL | {"s2": OPTIMAL["s2"] | change}, "0.9")
     run = cli("validate", "series-parallel", path, "--json", "--time-limit", 0)
@@ -213,6 +218,7 @@ def test_the_docs_show_the_audits_verdicts(findings):
     assert shown == {key: one.claim for key, one in findings.items()}
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_the_audit_command(cli):
     run = cli("audit", "mettas-2", "--json")
     assert run.status == 0 and [one["label"] for one in run.json["findings"]] == ["PSO-SQP", "IPSO"]

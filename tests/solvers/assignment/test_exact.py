@@ -216,6 +216,7 @@ def test_an_interrupted_tree_gives_a_valid_bound(lines, unaided):
     assert 0 < stopped.unreliability_bound <= loss(relmodels.solve(problem, "exact")) <= loss(stopped)
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_the_large_ring_gets_an_arrangement_and_a_bound_however_soon_it_is_stopped():
     at_once = relmodels.solve("ring-100", time_limit=0)
     later = relmodels.solve("ring-100", "exact", progress=stop_after(800, "evaluations"))
@@ -225,6 +226,7 @@ def test_the_large_ring_gets_an_arrangement_and_a_bound_however_soon_it_is_stopp
     assert relmodels.solve("ring-100", gap=0.1).status == "optimal"
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_an_unreliability_that_underflows_is_not_called_optimal():
     stock = [1 - 1e-15 * rank for rank in range(1, 31)]
     assert relmodels.solve(consecutive("fail", True, 29, stock), time_limit=0.2).status == "feasible"

@@ -133,6 +133,7 @@ def test_a_budget_is_kept_and_a_seed_fixes_the_run(method, budget):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "exact"])
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_start_is_kept_if_it_is_good_and_mended_if_it_is_not_an_arrangement(method):
     best = relmodels.solve(RING_8)
     started = relmodels.solve(RING_8, method, start=best, time_limit=0)

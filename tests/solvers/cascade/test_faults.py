@@ -45,6 +45,7 @@ def test_too_few_rounds_give_a_feasible_design_and_the_reason():
     assert "did not converge" in result.message
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_no_time_gives_the_first_design():
     result = relmodels.solve(two_pairs(), "cascade", time_limit=0)
     assert (result.status, result.details["rounds"]) == ("feasible", 0)

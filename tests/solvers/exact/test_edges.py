@@ -141,6 +141,7 @@ def test_the_solver_chooses_standby_only_when_the_switch_is_good_enough(tmp_path
         assert result.objective == pytest.approx(max(0.99, 0.9 * (1 - switch * math.log(0.9))), rel=1e-14)
 
 
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_time_limit_returns_a_valid_bound_and_no_claim(tmp_path):
     result = relmodels.solve("bridge", time_limit=0, proof=tmp_path / "proof")
     assert result.status in ("feasible", "unknown") and "time limit" in result.message

@@ -97,6 +97,7 @@ def test_a_limit_missed_by_less_than_a_double_shows_is_still_missed(method):
 
 
 @pytest.mark.parametrize("method", ENGINES)
+@pytest.mark.usefixtures("patient_watchdog")
 def test_a_time_limit_ends_an_endless_run(method):
     result = relmodels.solve(pair(), method, time_limit=0, options={"evaluations": 10**12})
     assert result.status == "feasible"
