@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_right, insort
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import reduce
+from operator import itemgetter
 from typing import Any
 
 from relmodels.base import size_limits
@@ -13,6 +17,10 @@ from relmodels.proofs.failure import ProofFailure
 from relmodels.structure.blocks import Expression, Gate
 
 FAILED, WORKING = 0, 1
+
+
+def _too_many_steps() -> InputError:
+    return InputError(f"in this order the diagram takes more than {size_limits.DIAGRAM_NODES} steps", "order")
 
 
 class Structure:
@@ -62,12 +70,48 @@ class Structure:
                 for member in reversed(inputs):
                     reaches[1:] = [self._choose(member, reaches[j], reaches[j + 1]) for j in range(gate.k)]
                 return reaches[gate.k]
+            case "weighted":
+                return self._weighted(gate, inputs)
         ring = inputs + inputs[: gate.k - 1] if gate.circular else inputs
         windows = [ring[start : start + gate.k] for start in range(len(ring) - gate.k + 1)]
         if gate.kind == "consecutive_work":
             return self._any(map(self._all, windows))
         assert gate.kind == "consecutive_fail"
         return self._all(map(self._any, windows))
+
+    def _weighted(self, gate: Gate, inputs: list[int]) -> int:
+        """It works while the failed members weigh no more than the slack, which is the total less the threshold.
+
+        `spans[i]` holds (start, stop, node): the members from i on are that node for each slack in range(start, stop).
+        """
+        scale = math.lcm(*(Fraction(weight).denominator for weight in gate.weights))
+        weights = [int(Fraction(weight) * scale) for weight in gate.weights]
+        members = sorted(zip(inputs, weights, strict=True), key=lambda member: self.nodes[member[0]][0])
+        total = rest = sum(weights)
+        spans = []
+        for weight in [*(weight for _, weight in members), 0]:
+            spans.append([(-total - 1, 0, FAILED), (rest, total + 1, WORKING)])
+            rest -= weight
+
+        def span_at(i: int, slack: int) -> tuple[int, int, int] | None:
+            span = spans[i][bisect_right(spans[i], slack, key=itemgetter(0)) - 1]
+            return span if span[0] <= slack < span[1] else None
+
+        whole, steps = total - math.ceil(Fraction(gate.threshold) * scale), 0
+        stack = [(0, whole)]
+        while not (top := span_at(0, whole)):
+            i, slack = stack[-1]
+            member, weight = members[i]
+            kept, lost = span_at(i + 1, slack), span_at(i + 1, slack - weight)
+            if kept and lost:
+                node = self._choose(member, kept[2], lost[2])
+                insort(spans[i], (max(kept[0], lost[0] + weight), min(kept[1], lost[1] + weight), node))
+                stack.pop()
+            else:
+                stack.append((i + 1, slack - weight if kept else slack))
+            if (steps := steps + 1) > size_limits.DIAGRAM_NODES:
+                raise _too_many_steps()
+        return top[2]
 
     def _all(self, inputs: Iterable[int]) -> int:
         return reduce(lambda rest, member: self._choose(member, rest, FAILED), self._deepest_first(inputs), WORKING)
@@ -95,9 +139,7 @@ class Structure:
             else:
                 self._chosen[task] = self._node(level, self._chosen[halves[0]], self._chosen[halves[1]])
             if len(self._chosen) > size_limits.DIAGRAM_NODES:
-                raise InputError(
-                    f"in this order the diagram takes more than {size_limits.DIAGRAM_NODES} steps", "order"
-                )
+                raise _too_many_steps()
         return self._chosen[goal]
 
     def _node(self, level: int, high: int, low: int) -> int:

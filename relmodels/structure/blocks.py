@@ -5,15 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from typing import cast
 
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError, brief, unknown
+from relmodels.base.numbers import Typed, plain
 from relmodels.base.tokens import Tokens
+from relmodels.structure.weights import checked_weights
 
 _BARE_NAME = r"\w(?:[\w-]|\.(?!\.))*+"
 _TOKEN = re.compile(
     rf"""(?P<name>{_BARE_NAME})|(?P<quoted>'(?:[^']|'')*+'|"(?:[^"]|"")*+")|(?P<symbol>\.\.|\S)""",
 )
+_NUMERAL = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?(?![\w.-])")
 _COUNTED = ("at_least", "consecutive_fail", "consecutive_work")
 _LISTED = ("paths", "cuts")
 _FUNCTIONS = ("series", "parallel", *_COUNTED, *_LISTED)
@@ -25,6 +31,7 @@ class Gate:
 
     Beside the kinds that expressions can write there are `not`, `xor` and `pivot(x, if_working, if_failed)`,
     where `if_failed` must imply `if_working`. An empty series always works and an empty parallel never does.
+    An `at_least` with weights has the kind `weighted`, so that nothing takes it for a count of members.
 
     Gates compiled from a drawing are shared widely, so walk them with a set of those seen.
     """
@@ -35,11 +42,16 @@ class Gate:
     circular: bool = False
     label: str = ""  # of a gate compiled from a drawing, such as "signal 8"
     order: tuple[str, ...] = ()  # every name below it, in an order that keeps the diagram small
+    weights: tuple[Decimal, ...] = ()  # of a weighted gate, one for each input
+    threshold: Decimal = Decimal(0)  # above 0, and at most the sum of the weights
 
     def __repr__(self) -> str:
         if self.label or self.kind == "pivot":
             return f"<{self.label or self.kind}>"
         arguments = [_list_text(member) if self.kind in _LISTED else to_text(member) for member in self.inputs]
+        if self.kind == "weighted":
+            weights = ", ".join(map(plain, self.weights))
+            return f"at_least({plain(self.threshold)}, {', '.join(arguments)}, weights=[{weights}])"
         count = [str(self.k)] if self.kind in _COUNTED else []
         return f"{self.kind}({', '.join(count + arguments + ['circular=true'] * self.circular)})"
 
@@ -57,9 +69,12 @@ def parallel(*members: Expression) -> Gate:
     return Gate("parallel", members)
 
 
-def at_least(k: int, *members: Expression) -> Gate:
-    """Works when `k` members work."""
-    return Gate("at_least", members, k)
+def at_least(k: float, *members: Expression, weights: Iterable[float] | None = None) -> Gate:
+    """Works when `k` members work or, with a weight for each, when the weights of those that work add up to `k`."""
+    if weights is None:
+        return Gate("at_least", members, cast(int, k))  # checked when its text is parsed
+    threshold, sizes = checked_weights(k, weights, len(members))
+    return Gate("weighted", members, weights=sizes, threshold=threshold)
 
 
 def paths(*sets: Iterable[Expression]) -> Gate:
@@ -131,8 +146,23 @@ def parse_block(text: str) -> Expression:
     return members[0]
 
 
+def _calls_with_weights(text: str) -> set[int]:
+    """Where their brackets open. The weights come last, but say how the first argument is to be read."""
+    found: set[int] = set()
+    opened: list[int] = []
+    for before, token in pairwise(_TOKEN.finditer(text) if "=" in text else ()):
+        if token[0] == "(":
+            opened.append(token.start())
+        elif opened and token[0] == ")":
+            opened.pop()
+        elif opened and (before[0], token[0]) in (("weights", "="), ("=", "[")):
+            found.add(opened[-1])
+    return found
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
+        self._text, self._with_weights = text, _calls_with_weights(text)
         self.tokens = Tokens(text, _TOKEN)
         self._names_from_ranges = 0
 
@@ -150,9 +180,10 @@ class _Parser:
             if self._names_from_ranges > size_limits.UNITS:
                 raise InputError(f"its ranges hold more than {size_limits.UNITS} names; shorten them")
             return list(names)
+        is_weighted = name == "at_least" and self.tokens.next.start in self._with_weights
         if self.tokens.accept("("):
             with self.tokens:
-                return [self.call(name)]
+                return [self.weighted() if is_weighted else self.call(name)]
         return [name]
 
     def call(self, function: str) -> Gate:
@@ -182,6 +213,36 @@ class _Parser:
         self.separator(")")
         return k
 
+    def weighted(self) -> Gate:
+        threshold = self.numeral("a number, the threshold,")
+        self.separator(")")
+        inputs: list[Expression] = []
+        members = self.member()
+        while not self.tokens.accept("="):
+            inputs += members
+            self.separator(")")
+            members = self.member()
+        if members != ["weights"]:
+            raise unknown("option", str(members[0]), ["weights"])
+        if not self.tokens.accept("["):
+            raise self.tokens.expected("a list of weights, such as [40, 40, 30],")
+        weights = []
+        while not self.tokens.accept("]"):
+            weights.append(self.numeral("a number, the weight of a member,"))
+            if not self.tokens.accept(",") and self.tokens.next.text != "]":
+                raise self.tokens.expected("',' or ']'")
+        self.tokens.accept(",")
+        if not self.tokens.accept(")"):
+            raise self.tokens.expected("')', since the weights come last,")
+        return at_least(threshold, *inputs, weights=weights)
+
+    def numeral(self, what: str) -> float:
+        if not (match := _NUMERAL.match(self._text, self.tokens.next.start)):
+            raise self.tokens.expected(what)
+        while self.tokens.next.start < match.end():  # a sign or a leading point is a token of its own
+            self.tokens.take()
+        return Typed(match[0])
+
     def listed(self, function: str) -> Gate:
         self.tokens.expect("[")
         members: list[Expression] = []
@@ -193,6 +254,8 @@ class _Parser:
         return series(*members) if function == "paths" else parallel(*members)
 
     def circular(self, function: str, option: str) -> bool:
+        if option == "weights":
+            raise InputError(f"{function} takes no weights; write at_least(80, a, b, c, weights=[40, 40, 30])")
         if not function.startswith("consecutive"):
             raise InputError(f"{function} takes no option; circular=true belongs to the consecutive functions")
         if option != "circular":

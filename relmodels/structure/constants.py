@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from relmodels.base.numbers import WIDE
 from relmodels.structure.blocks import Expression, Gate
+from relmodels.structure.weights import total
 
 _CONSTANT = {True: Gate("series", ()), False: Gate("parallel", ())}
 
@@ -28,12 +30,23 @@ def _simplified(gate: Gate, inputs: tuple[Expression, ...]) -> Expression:
     rest = tuple(one for one, state in zip(inputs, states, strict=True) if state is None)
     if gate.kind == "not" and not rest:
         return _CONSTANT[not states[0]]
+    if gate.kind == "weighted":
+        return _weighted(gate, rest, states)
     if gate.kind not in ("series", "parallel", "at_least") or len(rest) == len(inputs):
         return dataclasses.replace(gate, inputs=inputs)
     needed = {"series": len(inputs), "parallel": 1}.get(gate.kind, gate.k) - states.count(True)
     if not 0 < needed <= len(rest):
         return _CONSTANT[needed <= 0]
     return rest[0] if len(rest) == 1 else dataclasses.replace(gate, inputs=rest, k=needed * (gate.kind == "at_least"))
+
+
+def _weighted(gate: Gate, rest: tuple[Expression, ...], states: list[bool | None]) -> Gate:
+    pairs = list(zip(gate.weights, states, strict=True))
+    needed = WIDE.subtract(gate.threshold, total(weight for weight, state in pairs if state))
+    weights = tuple(weight for weight, state in pairs if state is None)
+    if not 0 < needed <= total(weights):
+        return _CONSTANT[needed <= 0]
+    return dataclasses.replace(gate, inputs=rest, weights=weights, threshold=needed)
 
 
 def _state(expression: Expression) -> bool | None:

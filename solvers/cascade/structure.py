@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -134,7 +135,7 @@ class Structure:
                     "input " + self.keys[member].name if member in self.modules else local[member]
                     for member in self._inputs[node]
                 )
-                local[node] = Gate(node.kind, tuple(inputs), node.k, node.circular)
+                local[node] = dataclasses.replace(node, inputs=tuple(inputs), label="", order=())
                 if node in self.modules or key in wanted:
                     blocks["gate " + key.name] = local[node]
         if not blocks:

@@ -10,8 +10,11 @@ from oxidd.bdd import BDDManager
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError
 from relmodels.structure.blocks import Gate
+from relmodels.structure.diagram.thresholds import MET, MISSED, decision_layers, in_whole_numbers
 
 Function = Any  # oxidd.bdd.BDDFunction
+# A weighted gate's decisions are found in Python, where each takes the time and memory of several nodes.
+_NODES_PER_DECISION = 8
 
 
 def too_large() -> InputError:
@@ -34,6 +37,8 @@ def apply_gate(gate: Gate, inputs: list[Function], manager: BDDManager) -> Itera
             yield _has_run(inputs, gate.k, gate.circular, manager)
         case "at_least":
             yield from _at_least(_deepest_first(inputs), gate.k, manager)
+        case "weighted":
+            yield from _weighted(gate, inputs, manager)
         case _:
             is_series = gate.kind in ("series", "cuts")
             result = manager.true() if is_series else manager.false()
@@ -56,6 +61,28 @@ def _at_least(inputs: list[Function], k: int, manager: BDDManager) -> Iterator[F
         for count in range(min(k, done), max(0, k - len(inputs) + done - 1), -1):
             reaches[count] = member.ite(reaches[count - 1], reaches[count])
         yield reaches[k]
+
+
+def _weighted(gate: Gate, inputs: list[Function], manager: BDDManager) -> Iterator[Function]:
+    needed, weights = in_whole_numbers(gate.threshold, gate.weights)
+    members = list(zip(inputs, weights, strict=True))
+    top_first = sorted(members, key=lambda member: member[0].node_level() or 0)
+    heaviest_first = sorted(top_first, key=lambda member: -member[1])
+    most = size_limits.DIAGRAM_NODES // _NODES_PER_DECISION
+    for members in [top_first] if top_first == heaviest_first else [top_first, heaviest_first]:
+        if layers := decision_layers(needed, [weight for _, weight in members], most):
+            break
+    else:
+        raise InputError(
+            f"the decision diagram needs more than the limit of {most} nodes for one at_least with weights; "
+            "round the weights to fewer digits, or to fewer sizes"
+        )
+    ends = {MET: manager.true(), MISSED: manager.false()}
+    below = ends
+    for member, _ in reversed(members):
+        made = {name: member.ite(below[one.if_working], below[one.if_failed]) for name, one in layers.pop().items()}
+        below = ends | made
+        yield next(iter(made.values()), ends[MISSED])
 
 
 def _has_run(inputs: list[Function], k: int, circular: bool, manager: BDDManager) -> Function:

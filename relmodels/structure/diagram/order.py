@@ -22,6 +22,8 @@ class Orders:
         self._circuit = circuit
         self._fixed: dict[int, list[int]] = {}  # the gates whose inputs are best taken in one known order
         tables = 0
+        has_weights = any(isinstance(step, Gate) and step.weights for step in circuit.steps)
+        tangled = _with_shared_parts(circuit) if has_weights else set()
         for number, step in enumerate(circuit.steps):
             if not isinstance(step, Gate):
                 continue
@@ -29,6 +31,10 @@ class Orders:
                 self._fixed[number] = [circuit.number[name] for name in step.order]
             elif step.kind in _IN_SEQUENCE:
                 self._fixed[number] = circuit.inputs[number]
+            elif step.kind == "weighted" and tangled.isdisjoint(circuit.inputs[number]):
+                # Equal weights side by side leave few distinct sums, and heavy ones settle the gate early.
+                members = zip(circuit.inputs[number], step.weights, strict=True)
+                self._fixed[number] = [member for member, _ in sorted(members, key=lambda pair: -pair[1])]
             elif step.kind in ("paths", "cuts") and tables < _MOST_TABLES:
                 sets = [circuit.inputs[one] or [one] for one in circuit.inputs[number]]
                 if len({member for one in sets for member in one}) in _TABLE_MEMBERS:
@@ -66,6 +72,16 @@ class Orders:
             else:
                 stack += reversed(inputs if rank is None else sorted(inputs, key=rank.__getitem__))
         return order
+
+
+def _with_shared_parts(circuit: Circuit) -> set[int]:
+    """The gates with something below them that is used twice."""
+    users = Counter(member for inputs in circuit.inputs for member in inputs)
+    found: set[int] = set()
+    for number, inputs in enumerate(circuit.inputs):
+        if any(users[member] > 1 or member in found for member in inputs):
+            found.add(number)
+    return found
 
 
 def _best_for_sets(sets: list[list[int]]) -> list[int]:

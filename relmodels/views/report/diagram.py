@@ -6,6 +6,7 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
+from relmodels.base.numbers import plain
 from relmodels.problem.system import System
 from relmodels.structure.blocks import Expression, Gate
 from relmodels.structure.network import Network
@@ -23,6 +24,7 @@ _ROW = shapes.BOX_HEIGHT + 12
 _LINK_WIDTH, _RAILS, _FRAME = 100, 56, 18
 _BOXES_IN_INSET = 24
 _WIRING = {"series": "series", "cuts": "series", "parallel": "parallel", "paths": "parallel"}
+_VOTES = ("at_least", "weighted")
 _ROOM = PAGE_WIDTH - 2 * shapes.GAP
 
 
@@ -101,7 +103,7 @@ class BlockDiagram:
             rule, strips = _rule(gate), ring_shape([str(unit) for unit in gate.inputs], self._labels)
         if strips is None:
             is_wired = isinstance(gate, str) or self._is_wired(gate)
-            rule = rule or ("" if is_wired or isinstance(gate, str) else _rule(gate))
+            rule = rule or ("" if isinstance(gate, str) or (is_wired and not gate.weights) else _rule(gate))
             strips = shapes.with_terminals(self._strips(gate, _ROOM, 0), is_wired)
         value = self._labels.block(member) if isinstance(member, str) else ""
         caption = "; ".join(filter(None, [value and f"reliability {value}", rule]))
@@ -124,7 +126,7 @@ class BlockDiagram:
         return list(dict.fromkeys(gate.inputs if is_crowded else members))
 
     def _is_wired(self, gate: Gate) -> bool:
-        wiring = None if gate.order else "parallel" if gate.kind == "at_least" else _WIRING.get(gate.kind)
+        wiring = None if gate.order else "parallel" if gate.kind in _VOTES else _WIRING.get(gate.kind)
         return wiring == "series" or (wiring == "parallel" and len(self._members(gate)) <= _MOST_BRANCHES)
 
     def _strips(self, gate: Expression, room: float, depth: int) -> list[Shape]:
@@ -137,11 +139,13 @@ class BlockDiagram:
             return [shapes.box("always works" if _WIRING.get(gate.kind) == "series" else "never works", "", "plain")]
         shown = members[:_MOST_BOXES]
         is_line = _WIRING.get(gate.kind) == "series"
-        inner = room - _RAILS * (not is_line or not depth)
+        inner = room - _RAILS * (not is_line or not depth) - _room_for_weights(gate)
         # The branches of a parallel share one page.
         is_stack = not is_line and not depth and self._is_wired(gate)
         tallest = min(_TALLEST_INSET, _TALLEST_FIGURE / len(shown)) if is_stack else _TALLEST_INSET
         drawn = [self._shape(member, inner, depth + 1, tallest) for member in shown]
+        if gate.weights:
+            drawn = [shapes.with_weight(one, plain(weight)) for one, weight in zip(drawn, gate.weights, strict=False)]
         if len(shown) < len(members):
             self.is_cut = True
             drawn.append(shapes.box(f"{len(members) - len(shown)} more", "not drawn", "plain"))
@@ -149,7 +153,7 @@ class BlockDiagram:
             return shapes.in_grid(drawn, room - 20)
         if is_line or len(drawn) == 1:
             return shapes.in_series(drawn, room)
-        return [shapes.in_parallel(drawn, f"{gate.k}/{len(drawn)}" * (gate.kind == "at_least"))]
+        return [shapes.in_parallel(drawn, _vote(gate))]
 
     def _shape(self, member: Expression, room: float, depth: int, tallest: float = _TALLEST_INSET) -> Shape:
         if isinstance(member, str) and self._is_unit(member):
@@ -168,8 +172,9 @@ class BlockDiagram:
         if isinstance(member, str):
             inner = self._shape(self._blocks[member], room - _FRAME, depth + 1)
             return shapes.framed(inner, f"{member}  {self._labels.block(member)}".strip())
-        whole = shapes.stacked(self._strips(member, room, depth))
-        return whole if self._is_wired(member) else shapes.framed(whole, _rule(member), is_wired=False)
+        whole = shapes.stacked(self._strips(member, room - _FRAME * bool(member.weights), depth))
+        is_wired = self._is_wired(member)
+        return whole if is_wired and not member.weights else shapes.framed(whole, _rule(member), is_wired)
 
     def _stands_alone(self, member: Expression) -> bool:
         """A block that is used twice is drawn once, and a ring or a network needs the page's width."""
@@ -195,11 +200,14 @@ class BlockDiagram:
         if not members or len(members) > _BOXES_IN_INSET:
             return (math.inf if members else _LINK_WIDTH), _ROW
         widths, heights = zip(*(self._extent(one, depth + 1) for one in members), strict=True)
+        widest = max(widths) + _room_for_weights(member)
         if not self._is_wired(member):
-            return 3 * max(widths), max(heights) * math.ceil(len(members) / 4)
+            return 3 * widest, max(heights) * math.ceil(len(members) / 4)
+        if member.weights:
+            return max(widest + _RAILS, shapes.text_width(_rule(member), 10.5)) + _FRAME, sum(heights) + 2 * _FRAME
         if _WIRING.get(member.kind) == "series":
             return sum(widths) + shapes.GAP * (len(members) - 1), max(heights)
-        return max(widths) + _RAILS, sum(heights)
+        return widest + _RAILS, sum(heights)
 
     def _fits_inside(self, member: Expression, room: float, tallest: float, depth: int) -> bool:
         width, height = self._extent(member, depth)
@@ -210,12 +218,23 @@ def _is_trivial(gate: Gate) -> bool:
     return gate.kind in _WIRING and len(gate.inputs) == 1
 
 
+def _room_for_weights(gate: Gate) -> float:
+    return max((shapes.weight_width(plain(weight)) for weight in gate.weights), default=0)
+
+
+def _vote(gate: Gate) -> str:
+    if gate.weights:  # a long threshold would not fit in the circle, and the rule states it anyway
+        return "≥" + plain(gate.threshold) if len(plain(gate.threshold)) <= 2 else "Σ"
+    return f"{gate.k}/{len(gate.inputs)}" * (gate.kind == "at_least")
+
+
 def _rule(gate: Gate) -> str:
     around = ", counting round the ring" * gate.circular
     return {
         "parallel": "works when any of these works",
         "paths": "works when any of these works",
         "at_least": f"works when {gate.k} of these {len(gate.inputs)} work",
+        "weighted": f"needs a working weight of {plain(gate.threshold)}",
         "consecutive_fail": f"fails when {gate.k} in a row fail{around}",
         "consecutive_work": f"works when {gate.k} in a row work{around}",
         "not": "works when this fails",

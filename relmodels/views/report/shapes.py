@@ -144,6 +144,18 @@ def in_parallel(shapes: Sequence[Shape], vote: str = "") -> Shape:
     return whole
 
 
+def with_weight(shape: Shape, weight: str) -> Shape:
+    """The weight is written over the wire that leaves the shape."""
+    whole = Shape(shape.width + weight_width(weight), shape.height, shape.entry, shape.exit, parts=[(0, 0, shape)])
+    whole.wire((shape.width, shape.exit), (whole.width, shape.exit))
+    whole.text((shape.width + whole.width) / 2, shape.exit - 4, clipped(weight, _WIDEST_BOX, 10.5), "small")
+    return whole
+
+
+def weight_width(weight: str) -> float:
+    return min(text_width(weight, 10.5), _WIDEST_BOX) + _PAD
+
+
 def as_bridge(upper: Sequence[Shape], lower: Sequence[Shape], across: Shape) -> Shape:
     """Two branches of two boxes, whose middles a fifth box joins."""
     side = max(shape.width for shape in (*upper, *lower))
