@@ -6,7 +6,7 @@ import math
 import random
 from typing import Any
 
-_MINUTES_A_YEAR = 8760 * 60
+MINUTES_A_YEAR = 8760 * 60
 _SIZES = (20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 100, 120, 150, 180, 200)
 _PROFILE = ((100, 20), (80, 30), (50, 25), (20, 25))
 
@@ -52,7 +52,7 @@ def repairable_series(size: int = 100, seed: int = 0, maximize: bool = False, pl
     if maximize:
         goal = {"maximize": "system", "limits": {resource: with_one_spare(resource) for resource in ("cost", "space")}}
     else:
-        goal = {"minimize": "cost", "targets": {"system": {"downtime": round(2 * floor * _MINUTES_A_YEAR)}}}
+        goal = {"minimize": "cost", "targets": {"system": {"downtime": round(2 * floor * MINUTES_A_YEAR)}}}
     return {
         "measure": "availability",
         **goal,

@@ -12,15 +12,30 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from capacity import capacity
 from certified import commands, large, mixed, proofs, small
 from industrial import growth, industrial
 from measure import parser
 from peers import classics
+from repairable import repairable
 from scaling import catalogues, modules
 
 _SECTIONS: dict[str, Callable[[Namespace], None]] = {
     section.__name__: section
-    for section in (classics, small, commands, proofs, mixed, large, industrial, growth, catalogues, modules)
+    for section in (
+        classics,
+        small,
+        commands,
+        proofs,
+        mixed,
+        large,
+        industrial,
+        growth,
+        catalogues,
+        modules,
+        repairable,
+        capacity,
+    )
 }
 # Each of these is also a script, with options of its own.
 _SCRIPTS = {

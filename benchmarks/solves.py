@@ -13,7 +13,12 @@ import relmodels
 
 CLASSICS = ("series", "series-parallel", "bridge", "overspeed")
 COLUMNS = ("status", "unreliability or cost", "gap", "seconds", "peak MB")
+ENGINES = ("pso", "mpso", "pso-sqp", "aco", "aco-basic")
 _MODULES = {"exact": "exact.method", "scip": "general.scip", "highs": "general.highs"}
+_MODULES |= {engine: f"heuristic.{engine.replace('-', '_')}" for engine in ENGINES}
+
+# A name, a file, the plain data of one, or a function that makes a problem.
+Source = str | Path | dict[str, Any] | Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,9 @@ class Answer:
     gap: float | None = None
 
 
-def solved(problem: str | Path | Callable[[], Any], method: str, settings: dict[str, Any]) -> Answer:
-    result = relmodels.solve(problem() if callable(problem) else problem, method, **settings)
+def solved(problem: Source, method: str, settings: dict[str, Any]) -> Answer:
+    stated = problem() if callable(problem) else problem
+    result = relmodels.solve(relmodels.Problem(**stated) if isinstance(stated, dict) else stated, method, **settings)
     block = result.problem.maximize
     loss = result.blocks[block].unreliability if block and result.design else result.objective
     return Answer(result.status, loss, result.gap)
@@ -36,7 +42,7 @@ def imports_of(method: str) -> tuple[str, ...]:
     return ("relmodels.api.functions", "relmodels.solvers.dispatch", f"relmodels.solvers.{_MODULES[method]}")
 
 
-def timed_solve(problem: str | Path | Callable[[], Any], method: str = "exact", **settings: Any) -> Measured:
+def timed_solve(problem: Source, method: str = "exact", **settings: Any) -> Measured:
     """The clock runs from reading or generating the problem to the checked result."""
     return measure(solved, problem, method, settings, imports=imports_of(method))
 
