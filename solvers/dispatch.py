@@ -206,13 +206,16 @@ def conclude(
     # Under the user's own objective, the loss and its bound are that objective's, turned so as to be minimised.
     sign = None if edited is None else edited.objective_sign
     loss = None if best is None else outcome.own_loss if sign else best.loss
+    is_reliability = bool(system.maximize) and not sign
+    shown = system.criterion.shown if is_reliability else float
     bound, gap, notes = outcome.bound, None, [outcome.message]
     status: Status = "infeasible" if outcome.infeasible else "unknown"
     if loss is not None:
         if outcome.infeasible or (bound is not None and bound > loss + 1e-12 * abs(loss)):
             bound, notes = None, [f"A checked design contradicts the bound from {name}, so that bound is dropped."]
         if bound is not None:
-            bound, gap = min(bound, loss), relative_gap(loss, bound)
+            bound = min(bound, loss)
+            gap = relative_gap(shown(loss), shown(bound))
         status = "optimal" if gap is not None and gap <= settings.gap else "feasible"
     is_cut_short = status in ("feasible", "unknown") and settings.clock.expired
     if is_cut_short:
@@ -221,7 +224,8 @@ def conclude(
         notes.append("No feasible design was found, which does not prove that there is none.")
     if status == "infeasible" or (bound is not None and not math.isfinite(bound)):
         bound = gap = None
-    is_reliability = bool(system.maximize) and not sign
+    if is_reliability and bound is not None and system.criterion.adds:
+        bound = math.nextafter(shown(bound), 0)
     if sign:
         objective, shown_bound = (None if value is None else sign * value for value in (loss, bound))
         start_objective = None

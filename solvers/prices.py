@@ -13,6 +13,7 @@ from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.problem.targets import function_shortfalls
 from relmodels.solvers.descent import local_model, priced_step
+from relmodels.units.criteria import SLOPES
 from relmodels.units.lifetimes import reliability_slope
 
 # The rise in the objective for each unit of a "limit", or of the "least" or the "most" reliability of a block.
@@ -89,4 +90,4 @@ def _reliability_per_term(system: System, block: str, side: str) -> float:
         return math.exp(complement(end))  # a factor g asks for the reliability 1 + log g
     stated = problem.targets[block]
     ((term, value),) = stated.items() if isinstance(stated, Mapping) else [("reliability", stated)]
-    return reliability_slope(term, value, end, problem.mission_time or 1.0)
+    return SLOPES.get(term) or reliability_slope(term, value, end, problem.mission_time or 1.0)

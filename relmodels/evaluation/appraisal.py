@@ -83,16 +83,16 @@ def evaluate(system: System, design: object, block: str | None = None, order: in
                 error.cause += " in a design file, such as the output of solve --json"
             raise
     r, q = (
-        side[:, 0] for side in evaluator_of(system).item_probabilities(evaluator_of(system).batch_of([checked.design]))
+        side[:, 0] for side in evaluator_of(system).event_probabilities(evaluator_of(system).batch_of([checked.design]))
     )
     measures = {name: values.tolist() for name, values in importance_measures(system.diagram, block, r, q).items()}
     return Evaluation(
         blocks=checked.blocks,
         uses=checked.uses,
         importance={
-            item: {name: measures[name][i] for name in measures}
-            for i, item in enumerate(system.items)
-            if item not in system.folded
+            event.label: {name: measures[name][i] for name in measures}
+            for i, event in enumerate(system.events.values())
+            if event.label and event.label not in system.folded
         },
         block=block,
         cut_sets=None if order is None else _cut_sets(system, block, order, q),
@@ -107,7 +107,11 @@ def _cut_sets(system: System, block: str, order: int, q: Array) -> tuple[CutSet,
     from relmodels.evaluation.cut_sets import minimal_cut_sets
 
     with located(source=system.problem.source):
+        if block in system.at_level:
+            raise InputError("cut sets differ from level to level; state one level to list them", "demand")
         sets = minimal_cut_sets(system.diagram, block, order)
     chances = q.tolist()
     ranked = sorted((-math.prod(sorted(chances[i] for i in one), start=1.0), len(one), one) for one in sets)
-    return tuple(CutSet(tuple(system.items[i] for i in one), -chance) for chance, _, one in ranked)
+    return tuple(
+        CutSet(tuple(system.events[system.event_names[i]].label for i in one), -chance) for chance, _, one in ranked
+    )

@@ -15,12 +15,12 @@ from relmodels.base.numbers import complement, exact, plain, show, show_reliabil
 from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import FINEST_BITS, Precise, is_narrow, rational, sign_of, to_float
-from relmodels.problem.decisions import decisions_of, design_of
+from relmodels.problem.decisions import decisions_of, design_of, with_times_as_variables
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.placement import misplacements
 from relmodels.problem.system import System
 from relmodels.problem.unit_decisions import decision_of, range_faults
-from relmodels.units.resolved import Decision
+from relmodels.units.resolved import Decision, ResolvedUnit
 
 _PRECISIONS = (256, FINEST_BITS)
 # Larger diagrams are summed in doubles, except for a block this close to its target.
@@ -53,7 +53,7 @@ class Checked:
     uses: dict[str, float]
     violations: tuple[Violation, ...]
     objective: float | None
-    loss: float | None  # what the objective minimises: the block's unreliability, or the resource
+    loss: float | None  # what the objective minimises: the block's unreliability in the diagram, or the resource
 
     @property
     def feasible(self) -> bool:
@@ -61,6 +61,7 @@ class Checked:
 
 
 def check(system: System, design: Design) -> Checked:
+    design = with_times_as_variables(system, design)
     decisions = decisions_of(system, design)
     complete = design_of(system, decisions, design.variables)
     estimates = _Estimates(system, decisions, complete)
@@ -73,10 +74,17 @@ def check(system: System, design: Design) -> Checked:
         raise InputError(f"{judgement.blurred} cancels too many digits to be computed for a design; simplify it")
     blocks, uses = judgement.blocks, judgement.uses
     loss = blocks[system.maximize].unreliability if system.maximize else uses.get(system.minimize or "")
+    blocks = {name: as_shown(system, value) for name, value in blocks.items()}
     objective = blocks[system.maximize].reliability if system.maximize else loss
     violations = (*_range_violations(system, design, decisions, complete), *judgement.violations)
     uses = {resource: use for resource, use in uses.items() if resource not in system.rules}
     return Checked(_with_derived(complete, judgement.derived), blocks, uses, violations, objective, loss)
+
+
+def as_shown(system: System, value: BlockValue) -> BlockValue:
+    """From the diagram's probabilities to the measure's."""
+    fails = system.criterion.shown(value.unreliability)
+    return BlockValue(1 - fails, fails) if system.criterion.adds else value
 
 
 def _with_derived(design: Design, derived: dict[str, float]) -> Design:
@@ -101,11 +109,14 @@ def _range_violations(system: System, given: Design, decisions: list[Decision], 
             if twin in given:
                 stated = given[twin].to_dict()
                 inherited = (
-                    {} if stated.keys() & {"reliability", "unreliability", "choices"} else complete[twin].to_dict()
+                    {}
+                    if stated.keys() & {"reliability", "unreliability", "choices", *_times(unit)}
+                    else complete[twin].to_dict()
                 )
-                filled: dict[str, Any] = (
-                    {"copies": complete[twin].copies, "strategy": complete[twin].strategy} | inherited | stated
-                )
+                shared = {
+                    key: getattr(complete[twin], key) for key in ("copies", "strategy", "voting", "test_interval")
+                }
+                filled: dict[str, Any] = shared | inherited | stated
                 if decision_of(unit, UnitDesign(**filled), twin) != decision:
                     found.append(Violation("range", twin, 1, 0, 1, f"{twin}: it must be the same as {unit.name}"))
     for name, (low, high) in system.variables.items():
@@ -116,6 +127,10 @@ def _range_violations(system: System, given: Design, decisions: list[Decision], 
     if system.assign:
         found += [Violation("range", name, 1, 0, 1, fault) for name, fault in misplacements(system.assign, complete)]
     return found
+
+
+def _times(unit: ResolvedUnit) -> list[str]:
+    return [unit.open_time.term] if unit.open_time else []
 
 
 class _Estimates:
@@ -201,17 +216,25 @@ class _Judgement:
             if target := system.targets.get(name):
                 for end, sign, side in ((target.least, 1, "below"), (target.most, -1, "above")):
                     excess = sign * (rational(end) - works if end < 0.5 else fails - rational(complement(end)))
-                    if math.isnan(value.unreliability):
-                        message = f"the reliability of {name} is undefined"
-                    elif self._is_positive(excess, name):
-                        shown = show_reliability(value.reliability, value.unreliability)
-                        message = f"{name} reaches {shown}, {side} its target of {plain(end)} by {to_float(excess):.6g}"
-                    else:
-                        continue
-                    self.violations.append(
-                        Violation("target", name, value.reliability, float(end), to_float(excess), message)
-                    )
-                    break
+                    if math.isnan(value.unreliability) or self._is_positive(excess, name):
+                        self.violations.append(_missed(system, name, value, end, to_float(excess), side))
+                        break
+
+
+def _missed(system: System, name: str, value: BlockValue, end: Decimal, excess: float, side: str) -> Violation:
+    criterion, allowed = system.criterion, float(end)
+    if math.isnan(value.unreliability):
+        message = f"the {criterion.works} of {name} is undefined"
+    elif criterion.name == "reliability":
+        shown = show_reliability(value.reliability, value.unreliability)
+        message = f"{name} reaches {shown}, {side} its target of {plain(end)} by {excess:.6g}"
+    else:
+        value, needed = as_shown(system, value), criterion.shown(float(complement(end)))
+        if criterion.adds:
+            allowed, excess = 1 - needed, abs(value.unreliability - needed) or excess
+        reached = f"the {criterion.fails} of {name} is {value.unreliability:.6g}"
+        message = f"{reached}, which misses its target ({system.targets[name].text}) by {excess:.6g}"
+    return Violation("target", name, value.reliability, allowed, excess, message)
 
 
 def _is_clearly_within(value: BlockValue, least: Decimal, most: Decimal) -> bool:

@@ -18,9 +18,8 @@ from relmodels.problem.decisions import decisions_of, design_of
 from relmodels.problem.design import FINE_UNRELIABILITY, Design
 from relmodels.problem.ranges import constant_columns
 from relmodels.problem.system import System
-from relmodels.units.laws import mixed
-from relmodels.units.laws.law import DEFAULT_LAW
-from relmodels.units.probabilities import UnitLaws
+from relmodels.units.behaviour import DEFAULT_MODE
+from relmodels.units.probabilities import Chosen, UnitLaws, mix_probabilities
 from relmodels.units.resolved import Decision, OptionKey, ResolvedUnit
 
 # A sweep holds this many doubles at most; a larger batch goes through in slices.
@@ -30,7 +29,6 @@ _CACHE_DOUBLES = 15_000
 _FEWEST_DESIGNS = 512
 _IMAGINARY_STEP = 1e-40
 _FAINT_RELIABILITY = 1e-3
-_BY_ROW = np.s_[:, None]
 _LOWEST = np.finfo(float).min
 
 
@@ -40,7 +38,7 @@ class Batch:
 
     q: Array  # unreliability of one copy; ignored for mixes and for formulas of design variables
     copies: Array  # whole numbers, as floats
-    law: Array | None = None  # None is the default law throughout
+    mode: Array | None = None  # None is the default mode throughout
     counts: dict[int, Array] = field(default_factory=dict)  # catalogue unit -> [part, design]
     variables: dict[str, Array] = field(default_factory=dict)
     r: Array | None = None  # 1 - q, where that would lose the digits of a reliability near zero
@@ -52,7 +50,7 @@ class Batch:
         return Batch(
             self.q[:, columns],
             self.copies[:, columns],
-            None if self.law is None else self.law[:, columns],
+            None if self.mode is None else self.mode[:, columns],
             {unit: counts[:, columns] for unit, counts in self.counts.items()},
             {name: values[columns] for name, values in self.variables.items()},
             None if self.r is None else self.r[:, columns],
@@ -74,14 +72,20 @@ class Evaluator:
         units = system.units
         self.q_min = np.array([[unit.constants["1-r_max"]] for unit in units])
         self.q_max = np.array([[unit.constants["1-r_min"]] for unit in units])
-        self.unit_of_item = np.array([system.unit_of[item] for item in system.items])
+        # Events that are as likely are worked out once. The first of those are the units' own, in order.
+        rows, self._row_of_event = np.unique([*range(len(units)), *system.event_rows], return_inverse=True)
+        self._row_of_event = self._row_of_event[len(units) :]
+        self._kind, self._unit = np.divmod(rows, len(units))
+        self.unit_of_event = self._unit[self._row_of_event]
+        self._by_part = [index for index, unit in enumerate(units) if len(unit.behaviour.lives) > 1 and not unit.mixing]
+        self._varying = [(index, unit) for index, unit in enumerate(units) if unit.varying]
         self._multiplicity = np.array([[len(unit.items)] for unit in units], dtype=float)
         self._unit_laws = UnitLaws(units)
         self._r_formulas = [(index, unit.r_formula) for index, unit in enumerate(units) if unit.r_formula]
-        users: dict[tuple[str, Formula], list[int]] = defaultdict(list)
+        users: dict[tuple[str, Formula, frozenset[str]], list[int]] = defaultdict(list)
         for index, unit in enumerate(units):
             for resource, formula in unit.uses.items():
-                users[resource, formula].append(index)
+                users[resource, formula, formula.names & unit.varying].append(index)
         self._formulas = [
             (
                 resource,
@@ -89,7 +93,7 @@ class Evaluator:
                 slice(None) if len(rows) == len(units) else np.array(rows),
                 self._columns(formula, rows),
             )
-            for (resource, formula), rows in users.items()
+            for (resource, formula, _), rows in users.items()
         ]
         # One minus `q` would lose the digits of these units' reliabilities.
         faint = [index for index, unit in enumerate(units) if unit.r_min < _FAINT_RELIABILITY and not unit.r_formula]
@@ -118,7 +122,7 @@ class Evaluator:
         diagram = self.system.diagram
         with np.errstate(all="ignore"):
             r, q = self._copy_probabilities(batch)
-            blocks = diagram.sweep(*self._item_probabilities(batch, r, q))[list(diagram.roots.values())]
+            blocks = diagram.sweep(*self._event_probabilities(batch, r, q))[list(diagram.roots.values())]
             uses = self._unit_uses(batch, {"r": r, "q": q, "log(r)": accurate_log(r, q)})
             return blocks, np.array([use.sum(axis=0) for use in uses.values()]).reshape(len(uses), len(batch))
 
@@ -128,18 +132,18 @@ class Evaluator:
             r, q = self._copy_probabilities(batch)
             return self._unit_uses(batch, {"r": r, "q": q, "log(r)": accurate_log(r, q)})
 
-    def item_probabilities(self, batch: Batch) -> tuple[Array, Array]:
-        """Reliability and unreliability of each of `System.items` with all its copies."""
+    def event_probabilities(self, batch: Batch) -> tuple[Array, Array]:
+        """That each of `System.events` works and fails. Most are an item with all its copies."""
         with np.errstate(all="ignore"):
-            return self._item_probabilities(batch, *self._copy_probabilities(batch))
+            return self._event_probabilities(batch, *self._copy_probabilities(batch))
 
     def gradients(self, batch: Batch, blocks: Sequence[str]) -> Values:
         """Derivatives in each unit's `log q`, of the given blocks and of every resource."""
         diagram = self.system.diagram
         with np.errstate(all="ignore"):
             r, q = self._copy_probabilities(batch)
-            works, fails = self._item_probabilities(batch, r, q)
-            slope = self._unit_laws.slope(r, q, batch.copies, batch.law, _BY_ROW)
+            works, fails = self._event_probabilities(batch, r, q)
+            slope = self._unit_laws.slope(*self._by_row(batch, r, q))
             # The complex step gives a formula's derivative to full precision, with no subtraction.
             step = 1j * _IMAGINARY_STEP * q
             moved = {"r": r - step, "q": q + step, "log(r)": accurate_log(r, q) - step / r}
@@ -147,9 +151,11 @@ class Evaluator:
         values = diagram.sweep(works, fails)
         unreliability = {}
         for block in blocks:
-            importance = np.zeros(q.shape)
-            np.add.at(importance, self.unit_of_item, diagram.birnbaum(block, works, fails, values))
-            unreliability[block] = importance * slope
+            importance = np.zeros(slope.shape)
+            np.add.at(importance, self._row_of_event, diagram.birnbaum(block, works, fails, values))
+            importance *= slope
+            unreliability[block] = importance[: len(q)]
+            np.add.at(unreliability[block], self._unit[len(q) :], importance[len(q) :].copy())
         return Values({block: -rise for block, rise in unreliability.items()}, unreliability, uses)
 
     def loss(self, values: Values) -> Array:
@@ -211,19 +217,50 @@ class Evaluator:
                 q[index] = 1 - r[index]
         return r, q
 
-    def _item_probabilities(self, batch: Batch, r: Array, q: Array) -> tuple[Array, Array]:
-        works, fails = self._unit_laws.probabilities(r, q, batch.copies, batch.law, _BY_ROW)
-        for index, catalogue in self._catalogues.items():
+    def _parts(self, batch: Batch, index: int) -> Array:
+        """Of a unit of equal copies. With none, the first that is as reliable."""
+        counts = batch.counts[index]
+        nearest = np.abs(self._catalogues[index].q[:, None] - batch.q[index]).argmin(axis=0)
+        return np.where(counts.any(axis=0), counts.argmax(axis=0), nearest)
+
+    def _by_row(self, batch: Batch, r: Array, q: Array) -> tuple[Array, Array, Chosen]:
+        rows = self._unit if len(self._unit) > len(r) else slice(None)
+        part = np.zeros(r.shape if self._by_part else (len(r), 1), dtype=int)
+        for index in self._by_part:
+            part[index] = self._parts(batch, index)
+        mode = None if batch.mode is None else batch.mode[rows]
+        return r[rows], q[rows], Chosen(self._unit[:, None], batch.copies[rows], mode, part[rows], self._kind[:, None])
+
+    def _event_probabilities(self, batch: Batch, r: Array, q: Array) -> tuple[Array, Array]:
+        works, fails = self._unit_laws.probabilities(*self._by_row(batch, r, q))
+        for index in self._catalogues:
             if (unit := self.system.units[index]).mixing:
-                works[index], fails[index] = mixed.on_arrays(
-                    catalogue.r, catalogue.q, batch.counts[index], unit.required
-                )
-        return works[self.unit_of_item], fails[self.unit_of_item]
+                own = self._unit == index
+                works[own], fails[own] = mix_probabilities(unit, batch.counts[index])
+        return works[self._row_of_event], fails[self._row_of_event]
+
+    def _option_values(self, batch: Batch) -> dict[str, Array]:
+        """What formulas read of the options, as [unit, design]."""
+        values: dict[str, Array] = defaultdict(lambda: np.zeros(batch.q.shape))
+        for index, unit in self._varying:
+            mode = np.full(len(batch), DEFAULT_MODE) if batch.mode is None else batch.mode[index]
+            part = self._parts(batch, index) if index in self._by_part else 0 * mode
+            options = list(zip(mode.tolist(), part.tolist(), batch.copies[index].astype(int).tolist(), strict=True))
+            by_option = {option: unit.option_values(*option) for option in set(options)}
+            for name in unit.varying:
+                values[name][index] = [by_option[option][name] for option in options]
+        return values
 
     def _unit_uses(self, batch: Batch, reliability: dict[str, Array]) -> dict[str, Array]:
         uses = {resource: np.zeros_like(reliability["q"]) for resource in self.system.resources}
+        varying = self._option_values(batch)
         for resource, formula, rows, constants in self._formulas:
             values = {name: column[rows] for name, column in reliability.items() if formula.reads_reliability}
+            values |= {
+                name: own[rows]
+                for name, own in varying.items()
+                if name not in constants and name not in batch.variables
+            }
             use = on_arrays(formula, {**constants, **batch.variables, **values, "n": batch.copies[rows]})
             uses[resource][rows] = use * self._multiplicity[rows]
         for index, catalogue in self._catalogues.items():
@@ -248,7 +285,7 @@ class Evaluator:
             q=np.array([[float(complement(half if one.r is None else one.r)) for one in row] for row in rows]),
             r=np.array([[float(half if one.r is None else one.r) for one in row] for row in rows]),
             copies=np.array([[one.copies for one in row] for row in rows], dtype=float),
-            law=np.array([[one.law for one in row] for row in rows]),
+            mode=np.array([[one.mode for one in row] for row in rows]),
             counts={index: np.array([one.counts for one in rows[index]], dtype=float).T for index in self._catalogues},
         )
 
@@ -257,9 +294,9 @@ class Evaluator:
         decisions = []
         for index, unit in enumerate(self.system.units):
             counts = tuple(round(count) for count in batch.counts[index][:, column]) if unit.parts else ()
-            law = unit.laws[0] if batch.law is None else int(batch.law[index, column])
+            mode = unit.modes[0] if batch.mode is None else int(batch.mode[index, column])
             r = None if unit.r_formula or unit.mixing else _nearest_reliability(unit, float(batch.q[index, column]))
-            decisions.append(Decision(r, sum(counts) if counts else round(batch.copies[index, column]), counts, law))
+            decisions.append(Decision(r, sum(counts) if counts else round(batch.copies[index, column]), counts, mode))
         variables = {name: float(values[column]) for name, values in batch.variables.items()}
         return design_of(self.system, decisions, variables)
 
@@ -271,8 +308,8 @@ def evaluator_of(system: System) -> Evaluator:
 
 
 def _takes(batch: Batch, index: int, option: OptionKey) -> Array:
-    copies, law, counts, r = option
-    takes = (batch.copies[index] == copies) & ((DEFAULT_LAW if batch.law is None else batch.law[index]) == law)
+    copies, mode, counts, r = option
+    takes = (batch.copies[index] == copies) & ((DEFAULT_MODE if batch.mode is None else batch.mode[index]) == mode)
     if counts:
         takes &= np.equal(batch.counts[index].T, counts).all(axis=1)
     return takes if r is None else takes & np.isclose(batch.q[index], float(complement(r)), rtol=1e-12, atol=0)
@@ -280,8 +317,7 @@ def _takes(batch: Batch, index: int, option: OptionKey) -> Array:
 
 class _Catalogue:
     def __init__(self, unit: ResolvedUnit) -> None:
-        self.r = np.array([float(part.reliability) for part in unit.parts])
-        self.q = np.array([float(complement(part.reliability)) for part in unit.parts])
+        self.r, self.q = unit.part_probabilities
         self.uses = {name: np.array([float(part.uses[name]) for part in unit.parts]) for name in unit.parts[0].uses}
 
 

@@ -23,7 +23,7 @@ _INSET = 0.01
 
 def nearest_option(options: Options, decision: Decision) -> int:
     """A start may be out of range, or a mix that a better one has displaced."""
-    distance = 2.0 * np.abs(options.copies - decision.copies) + (options.law != decision.law)
+    distance = 2.0 * np.abs(options.copies - decision.copies) + (options.mode != decision.mode)
     if options.counts.shape[1]:
         distance += np.abs(options.counts - np.array(decision.counts)).sum(axis=1)
     if decision.r is not None and not options.unit.mixing:
@@ -34,9 +34,9 @@ def nearest_option(options: Options, decision: Decision) -> int:
 def batch_of_picks(options: list[Options], picks: Array, q: Array, variables: Mapping[str, Array]) -> Batch:
     """`picks` and `q` are [unit, design]. `q` counts only for continuous units."""
     batch = Batch(q.copy(), np.empty(picks.shape), np.empty(picks.shape, dtype=int), {}, dict(variables))
-    assert batch.law is not None
+    assert batch.mode is not None
     for index, (each, picked) in enumerate(zip(options, picks, strict=True)):
-        batch.copies[index], batch.law[index] = each.copies[picked], each.law[picked]
+        batch.copies[index], batch.mode[index] = each.copies[picked], each.mode[picked]
         if each.unit.parts:
             batch.counts[index] = each.counts[picked].T.astype(float)
         if not (each.unit.is_continuous or each.unit.mixing):

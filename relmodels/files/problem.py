@@ -22,7 +22,7 @@ from relmodels.files.tables.detect import is_table, names_graph, names_tables
 from relmodels.files.text import PathLike, read_start, write_text
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.problem.system import System
-from relmodels.units.unit import Unit, stated_keys
+from relmodels.units.unit import Part, Unit, part_keys, stated_keys
 
 ProblemLike = Problem | PathLike
 
@@ -117,6 +117,8 @@ def _locate(source: PathLike) -> Path:
 def save_problem(problem: Problem, path: PathLike) -> None:
     stated = {key: _plain(getattr(problem, key)) for key in PROBLEM_KEYS}
     data = {"format": FORMAT} | {key: value for key, value in stated.items() if value not in (None, "", {})}
+    if problem.measure == Problem.measure:
+        del data["measure"]
     if problem.fault_tree:
         data["fault_tree"] = _tree_from(problem.fault_tree, Path(path).parent)
     suffix = Path(path).suffix.lower()
@@ -133,6 +135,8 @@ def save_problem(problem: Problem, path: PathLike) -> None:
 def _plain(value: Any) -> Any:
     if isinstance(value, Unit):
         return _plain(stated_keys(value))
+    if isinstance(value, Part):
+        return _plain(part_keys(value))
     if dataclasses.is_dataclass(value):
         keys = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return _plain({key: entry for key, entry in keys.items() if entry is not None})

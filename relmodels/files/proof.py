@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError, brief
 from relmodels.files.text import PathLike, read_bytes, replacing
+from relmodels.units.criteria import CRITERIA
 
 if TYPE_CHECKING:
     from relmodels.evaluation.result import Result
@@ -22,8 +23,11 @@ def write_proof(path: PathLike, steps: dict[str, Any], result: Result) -> None:
     content: dict[str, Any] = {"format": PROOF_FORMAT, "claim": result.status}
     if result.design and result.gap is not None:
         bound = result.bound if result.unreliability_bound is None else result.unreliability_bound
+        gap = result.gap
+        if result.unreliability_bound is not None and (criterion := CRITERIA[result.problem.measure]).adds:
+            bound, gap = criterion.in_diagram(result.unreliability_bound) * (1 - 1e-15), gap + 2e-15
         # The checker works the gap out again in finer arithmetic than the result's.
-        content |= {"bound": bound, "gap": result.gap + 1e-15 * (result.gap > 0), **result.design.to_dict()}
+        content |= {"bound": bound, "gap": gap + 1e-15 * (gap > 0), **result.design.to_dict()}
     data = json.dumps(content | steps, separators=(",", ":"), allow_nan=False).encode()
     if len(data) > size_limits.PROOF_BYTES:
         raise InputError(f"the proof would be past the limit of {_limit()}; allow a wider gap", source=str(path))

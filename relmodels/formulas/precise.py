@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from flint import arb, fmpq
@@ -18,7 +19,7 @@ FINEST_BITS = 8192
 TIE = arb(2) ** -4096
 
 
-def rational(value: Decimal | int) -> Precise:
+def rational(value: Decimal | Fraction | int) -> Precise:
     return fmpq(*value.as_integer_ratio())
 
 

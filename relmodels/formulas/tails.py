@@ -1,4 +1,4 @@
-"""Both tails of the binomial and Poisson distributions, on arrays or in balls. Neither is one minus the other."""
+"""Both tails of the binomial, Poisson and negative binomial laws, on arrays or in balls, each to its own digits."""
 
 from __future__ import annotations
 
@@ -45,6 +45,35 @@ def _poisson_tails(mean: arb, count: int) -> tuple[arb, arb]:
             total += arb(0, 1) * term * ratio / (1 - ratio)  # the ratios only fall
             break
     return (1 - total, total) if is_upper else (total, 1 - total)
+
+
+def negative_binomial_tails(size: Any, growth: Any, count: Any) -> tuple[Any, Any]:
+    """The chances of fewer than `count` failures before `size` successes of chance `exp(-growth)`, and of the rest."""
+    if not isinstance(growth, np.ndarray):
+        return _negative_binomial_tails(arb(size), growth, count)
+    from scipy.special import betainc, betaincc
+
+    p, x = np.exp(-growth), -np.expm1(-growth)
+    fewer = np.where(x < 0.5, betaincc(count, size, x), betainc(size, count, p))
+    more = np.where(x < 0.5, betainc(count, size, x), betaincc(size, count, p))
+    return np.where(size > 0, fewer, 1.0), np.where(size > 0, more, 0.0)
+
+
+def _negative_binomial_tails(size: arb, growth: arb, count: int) -> tuple[arb, arb]:
+    x, term, fewer = -(-growth).expm1(), (-size * growth).exp(), arb(0)
+    for failures in range(count):
+        fewer, term = fewer + term, term * x * (size + failures) / (failures + 1)
+    if not 1 - fewer < arb(2) ** -16 or not x < 0.999:
+        return fewer, 1 - fewer
+    more, failures = term, count
+    while not term.is_zero():
+        ratio = x * (size + failures) / (failures + 1)
+        term, failures = term * ratio, failures + 1
+        more += term
+        # The ratios run one way, toward x.
+        if not abs(term) > abs(more.mid()) * arb(2) ** -ctx.prec and (most := ratio.max(x)) < 1:
+            return fewer, more + arb(0, 1) * term * most / (1 - most)
+    return fewer, more
 
 
 def at_least(k: int, kinds: list[tuple[Precise, int]]) -> tuple[arb, arb]:

@@ -98,14 +98,18 @@ class Formula:
 
     def with_numbers(self, numbers: Mapping[str, Decimal]) -> Formula:
         """In the place of these names."""
-        said = "".join(f", {name} = {number}" for name, number in numbers.items() if name in self.names)
-        return Formula(self.text + said, _with_numbers(self.tree, numbers))
+        return self.with_formulas({name: Formula(str(x), ("number", x)) for name, x in numbers.items()})
+
+    def with_formulas(self, formulas: Mapping[str, Formula]) -> Formula:
+        """In the place of these names."""
+        said = "".join(f", {name} = {one.text}" for name, one in formulas.items() if name in self.names)
+        return Formula(self.text + said, _with_formulas(self.tree, formulas)) if said else self
 
 
-def _with_numbers(tree: Tree, numbers: Mapping[str, Decimal]) -> Tree:
+def _with_formulas(tree: Tree, formulas: Mapping[str, Formula]) -> Tree:
     if tree[0] in ("name", "number"):
-        return ("number", numbers[tree[1]]) if tree[1] in numbers else tree
-    return (tree[0], *(_with_numbers(operand, numbers) for operand in tree[1:]))
+        return formulas[tree[1]].tree if tree[1] in formulas else tree
+    return (tree[0], *(_with_formulas(operand, formulas) for operand in tree[1:]))
 
 
 @lru_cache(maxsize=4096)

@@ -51,7 +51,7 @@ class BlockTerms:
     def __init__(self, model: Any, layout: Layout, events: Events, units: list[UnitTerms], is_linear: bool) -> None:
         self._model, self._layout, self._events, self._units, self._is_linear = model, layout, events, units, is_linear
         self._of_event = {FAILED: _ALWAYS_FAILS, WORKING: _NEVER_FAILS}
-        self._of_unit: dict[int, LogQ] = {}
+        self._of_unit: dict[tuple[int, int], LogQ] = {}
         model.log_failure = pyo.VarList()
         model.failure = pyo.ConstraintList()
 
@@ -94,7 +94,7 @@ class BlockTerms:
             hazards = np.minimum(-log_of_complement(self._layout.combinations[event].log_q), MOST_HAZARD)
             return weighted(hazards, (self._model.combination[event, each] for each in range(len(hazards))))
         if self._has_linear_hazard(event):
-            return self._units[self._events.unit(event)].hazard()
+            return self._units[self._events.unit(event)].hazard(self._events.kind(event))
         log_q, _, most, _ = self._single(event)
         if is_number(log_q):
             return min(-float(log_of_complement(log_q)), MOST_HAZARD)
@@ -109,7 +109,7 @@ class BlockTerms:
         for event in self._events.below(top, self._of_event):
             kind, members, _ = self._events.all[event]
             if kind == "item":
-                self._of_event[event] = self._unit_log_q(self._events.unit(event))
+                self._of_event[event] = self._unit_log_q(self._events.unit(event), self._events.kind(event))
             elif kind == "parallel":
                 self._of_event[event] = _added([self._of_event[member] for member in members])
             elif kind == "pivot":
@@ -127,14 +127,14 @@ class BlockTerms:
             ]
         return members[0]
 
-    def _unit_log_q(self, unit: int) -> LogQ:
-        if unit not in self._of_unit:
+    def _unit_log_q(self, unit: int, kind: int) -> LogQ:
+        if (unit, kind) not in self._of_unit:
             terms = self._units[unit]
-            log_q = self._as_variable(LogQ(*terms.log_unreliability()))
+            log_q = self._as_variable(LogQ(*terms.log_unreliability(kind)))
             if terms.has_linear_hazard:
-                log_q = log_q._replace(log_r=self._as_variable(LogQ(*terms.log_reliability())).expression)
-            self._of_unit[unit] = log_q
-        return self._of_unit[unit]
+                log_q = log_q._replace(log_r=self._as_variable(LogQ(*terms.log_reliability(kind))).expression)
+            self._of_unit[unit, kind] = log_q
+        return self._of_unit[unit, kind]
 
     def _single(self, event: int) -> LogQ:
         """As a number or one variable, which keeps the Hessian sparse."""

@@ -27,6 +27,8 @@ def load_design(layout: Layout, design: Design) -> None:
     for index, (unit, decision) in enumerate(zip(system.units, decisions_of(system, design), strict=True)):
         options = layout.options[index]
         picks.append(pick := nearest_option(options, decision) if len(options) > 1 else 0)
+        if not unit.items:
+            continue
         for option in range(len(options) if len(options) > 1 else 0):
             place(model.option[unit.name, option], int(option == pick))
         place(model.copies[unit.name], int(options.copies[pick]))

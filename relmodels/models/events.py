@@ -51,7 +51,11 @@ class Events:
 
     def unit(self, event: int) -> int:
         """The index of the unit that decides an item."""
-        return self._system.unit_of[self._system.items[self.all[event].item]]
+        return self._system.event_rows[self.all[event].item] % len(self._system.units)
+
+    def kind(self, event: int) -> int:
+        """Of an item, among its unit's kinds of event."""
+        return self._system.event_rows[self.all[event].item] // len(self._system.units)
 
     def units_below(self, top: int) -> list[int]:
         return sorted({self.unit(event) for event in self.below(top) if self.all[event].kind == "item"})

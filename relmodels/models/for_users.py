@@ -17,7 +17,8 @@ from relmodels.models.units import UnitTerms, weighted
 from relmodels.problem.design import UnitDesign
 from relmodels.problem.unit_decisions import unit_design_of
 from relmodels.structure.diagram.sweep import FAILED, WORKING
-from relmodels.units.laws.law import DEFAULT_LAW, LAWS
+from relmodels.units.behaviour import SETTING
+from relmodels.units.laws.law import law_names
 from relmodels.units.options import Options
 
 # Pyomo evaluates a shared subexpression each time that it meets it, and copies a model by recursion.
@@ -40,12 +41,13 @@ def option_design(options: Options, index: int) -> UnitDesign:
 
 
 def expression_units(model: Any, layout: Layout, units: list[UnitTerms]) -> None:
-    model.reliability = expressions({terms.unit.name: terms.reliability() for terms in units if not terms.unit.mixing})
-    for number, law in enumerate(LAWS):
-        if number != DEFAULT_LAW:
-            pairs = zip(layout.options, units, strict=True)
-            is_chosen = {each.unit.name: weighted(each.law == number, terms.chosen) for each, terms in pairs}
-            model.add_component(law.name, expressions(is_chosen, doc=f"1 if the unit's strategy is {law.name}"))
+    pairs = [(each, terms) for each, terms in zip(layout.options, units, strict=True) if each.unit.items]
+    model.reliability = expressions(
+        {each.unit.name: terms.reliability() for each, terms in pairs if not each.unit.mixing}
+    )
+    for number, name in enumerate(law_names()[1:], 1):
+        is_chosen = {each.unit.name: weighted(each.mode % SETTING == number, terms.chosen) for each, terms in pairs}
+        model.add_component(name, expressions(is_chosen, doc=f"1 if the unit's strategy is {name}"))
 
 
 def expression_blocks(model: Any, layout: Layout, blocks: BlockTerms) -> None:
@@ -97,7 +99,7 @@ def _written_out(events: Events, units: list[UnitTerms], layout: Layout) -> dict
         if kind == "item":
             unit = events.unit(number)
             size = len(layout.options[unit]) * (len(layout.system.units) if layout.system.assign else 1)
-            chances[number] = _Chances(*units[unit].chances(), size)
+            chances[number] = _Chances(*units[unit].chances(events.kind(number)), size)
         elif kind != "constant" and all(member in chances for member in members):
             own = [chances[member] for member in members]
             found = _pivot(*own) if kind == "pivot" else _joined(own, kind)

@@ -25,7 +25,6 @@ from relmodels.models.units import UnitTerms, log_q_range, weighted
 from relmodels.problem.design import Design
 from relmodels.problem.listing import usable_options
 from relmodels.problem.system import System
-from relmodels.units.laws.law import LAWS
 
 # Past this many mixes of its parts, a unit that needs one working copy counts its parts instead.
 _MOST_LISTED_MIXES = 2000
@@ -79,10 +78,10 @@ def variable_design(model: Any, layout: Layout) -> None:
 
 def variable_options(model: Any, layout: Layout) -> None:
     system = layout.system
-    model.units = index_set(unit.name for unit in system.units)
+    model.units = index_set(unit.name for unit in system.units if unit.items)
     indices = [(each.unit.name, option) for each in layout.options if len(each) > 1 for option in range(len(each))]
     model.option = pyo.Var(index_set(indices, 2), domain=pyo.Binary, initialize=0)
-    copies = {unit.name: (unit.min_copies, unit.max_copies) for unit in system.units}
+    copies = {unit.name: (unit.min_copies, unit.max_copies) for unit in system.units if unit.items}
     model.copies = pyo.Var(model.units, domain=pyo.Integers, bounds=copies)
     parts = {(unit.name, part.name): (0, unit.max_copies) for unit in system.units for part in unit.parts}
     model.parts = pyo.Var(index_set(parts, 2), domain=pyo.Integers, bounds=parts)
@@ -97,9 +96,11 @@ def variable_reliability(model: Any, layout: Layout) -> None:
     ranges = {unit.name: log_q_range(unit) for unit in units if not layout.is_position(unit.name)}
     model.log_q = pyo.Var(index_set(ranges), bounds=ranges)
     for unit in units:
-        for law in (LAWS[number] for number in unit.laws):
-            if unit.r_min < law.least_reliability:
+        for law in unit.laws:
+            if unit.r_min < law.least_reliability and not unit.variables:
                 layout.doubts.append(f"the {law.name} unit {unit.name} can reach r = 0")
+            if unit.constants["1-r_max"] < law.least_unreliability:
+                layout.doubts.append(f"a copy of {unit.name} can be less unreliable than {law.least_unreliability:g}")
 
 
 def constraint_options(model: Any, layout: Layout, units: list[UnitTerms]) -> None:
@@ -139,7 +140,9 @@ def expression_uses(model: Any, layout: Layout, units: list[UnitTerms], for_user
     model.use = expressions({name: total for name, total in totals.items() if name not in system.rules})
     if for_user:
         pairs = ((name, zip(system.units, by_resource[name], strict=True)) for name in model.use)
-        model.unit_use = expressions({(unit.name, name): use for name, uses in pairs for unit, use in uses}, 2)
+        model.unit_use = expressions(
+            {(unit.name, name): use for name, uses in pairs for unit, use in uses if unit.items}, 2
+        )
     return totals
 
 
@@ -161,7 +164,7 @@ def _layout(system: System, for_user: bool) -> Layout:
         for index, unit in enumerate(system.units)
         if unit.mixing and math.comb(unit.max_copies + len(unit.parts), len(unit.parts)) > _MOST_LISTED_MIXES
     }
-    counted = {index for index, unit in crowded.items() if unit.required == 1 and not unit.option_uses}
+    counted = {index for index, unit in crowded.items() if unit.required == 1 and not (unit.option_uses or unit.sizes)}
     listed = copy.copy(system)
     listed.units = list(system.units)
     for index in counted:

@@ -96,7 +96,8 @@ class _Lister:
             if kind == "item":
                 unit = events.unit(event)
                 with np.errstate(all="ignore"):
-                    log_q[event] = accurate_log(*self._options[unit].probabilities()[::-1])[picks[units.index(unit)]]
+                    works, fails = self._options[unit].probabilities(kind=events.kind(event))
+                    log_q[event] = accurate_log(fails, works)[picks[units.index(unit)]]
             else:
                 log_q[event] = combined_log_q(kind, [log_q[member] for member in members])
         return Combinations(units, picks, log_q[top])

@@ -179,7 +179,7 @@ class _Restatement:
     def _option(self, unit: str, index: int) -> dict[str, Any]:
         options = self._layout.options[self._layout.system.unit_of[unit]]
         # Two parts that are as reliable, with no copies of either, are one design.
-        twins = (options.copies == options.copies[index]) & (options.law == options.law[index])
+        twins = (options.copies == options.copies[index]) & (options.mode == options.mode[index])
         twins &= (options.counts == options.counts[index]).all(axis=1)
         key = options.unit.option_key(options.decision(index))
         if sum(options.unit.option_key(options.decision(other)) == key for other in twins.nonzero()[0].tolist()) > 1:

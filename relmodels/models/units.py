@@ -18,7 +18,8 @@ from relmodels.formulas.arrays import ARRAYS, accurate_log, on_arrays
 from relmodels.formulas.tree import Tree, fold, names_in
 from relmodels.models.formulas import EXPRESSIONS, is_number, reliability_values
 from relmodels.models.layout import LEAST_LOG_Q, LEAST_Q, Layout, hazard
-from relmodels.units.laws.law import DEFAULT_LAW, LAWS, Copies
+from relmodels.units.behaviour import DEFAULT_MODE
+from relmodels.units.laws.law import Copies
 from relmodels.units.resolved import ResolvedUnit
 
 # SCIP keeps the argument of a logarithm this far from zero.
@@ -31,8 +32,9 @@ def weighted(weights: Iterable[float], variables: Iterable[Any]) -> Any:
 
 def log_q_range(unit: ResolvedUnit) -> tuple[float, float]:
     """Of one copy of a continuous unit, or of one that design variables decide."""
-    most = min(unit.constants["1-r_min"], 1 - max(LAWS[law].least_reliability for law in unit.laws))
-    return math.log(min(max(unit.constants["1-r_max"], LEAST_Q), most)), math.log(most)
+    most = min(unit.constants["1-r_min"], 1 - max(law.least_reliability for law in unit.laws))
+    least = max(unit.constants["1-r_max"], LEAST_Q, *(law.least_unreliability**2 for law in unit.laws))
+    return math.log(min(least, most)), math.log(most)
 
 
 class UnitTerms:
@@ -56,31 +58,31 @@ class UnitTerms:
             return weighted(self._options.copy_probabilities[0], self.chosen)
         return 1 - pyo.exp(self._log_q)
 
-    def chances(self) -> tuple[Any, Any]:
+    def chances(self, kind: int = 0) -> tuple[Any, Any]:
         """That a unit which `has_linear_hazard` works, and that it fails."""
         if self._is_position:
             return self._at_position(float), self._at_position(lambda r: float(complement(r)))
-        works, fails = self._options.probabilities()
+        works, fails = self._options.probabilities(kind=kind)
         return weighted(works, self.chosen), weighted(fails, self.chosen)
 
-    def hazard(self) -> Any:
+    def hazard(self, kind: int = 0) -> Any:
         if self._is_position:
             return self._at_position(lambda r: hazard(float(r), float(complement(r))))
-        return weighted(map(hazard, *self._options.probabilities()), self.chosen)
+        return weighted(map(hazard, *self._options.probabilities(kind=kind)), self.chosen)
 
-    def log_reliability(self) -> tuple[Any, float, float]:
+    def log_reliability(self, kind: int = 0) -> tuple[Any, float, float]:
         """Of a unit that `has_linear_hazard`, and the least and most that it can be."""
         if self._is_position:
             ends = _log_r_of(self.unit.r_min), _log_r_of(self.unit.r_max)
             return self._at_position(_log_r_of), *ends
-        return self._logarithms(*self._options.probabilities())
+        return self._logarithms(*self._options.probabilities(kind=kind))
 
     def _logarithms(self, p: Array, one_minus_p: Array) -> tuple[Any, float, float]:
         with np.errstate(all="ignore"):
             table = np.maximum(accurate_log(p, one_minus_p), LEAST_LOG_Q)
         return weighted(table, self.chosen), float(table.min()), float(table.max())
 
-    def log_unreliability(self) -> tuple[Any, float, float]:
+    def log_unreliability(self, kind: int = 0) -> tuple[Any, float, float]:
         """With all its copies, and the least and most that it can be."""
         unit, options = self.unit, self._options
         if self._is_position:
@@ -89,34 +91,34 @@ class UnitTerms:
             each = [_log_q_of(part.reliability) for part in unit.parts]
             return weighted(each, self._parts()), min(each) * unit.max_copies, max(each) * unit.min_copies
         if self._log_q is None:
-            return self._logarithms(*options.probabilities()[::-1])
-        return self._continuous_log_unreliability(), *self._continuous_range()
+            return self._logarithms(*options.probabilities(kind=kind)[::-1])
+        return self._continuous_log_unreliability(kind), *self._continuous_range(kind)
 
-    def _continuous_log_unreliability(self) -> Any:
+    def _continuous_log_unreliability(self, kind: int) -> Any:
         unit, options, log_q = self.unit, self._options, self._log_q
         q, least_r = pyo.exp(log_q), -math.expm1(log_q_range(unit)[1])
-        own = {name: float(x) for name, x in unit.law_parameters.items()}
-        own |= {f"1-{name}": float(complement(x)) for name, x in unit.law_parameters.items()}
-        forms = [
-            LAWS[law].in_logarithms(Copies(1 - q, q, n, unit.required, own), EXPRESSIONS, least_r)
-            if n >= unit.required
-            else (0, 0)
-            for n, law in zip(options.copies.tolist(), options.law.tolist(), strict=True)
-        ]
+        forms = []
+        for n, mode in zip(options.copies.tolist(), options.mode.tolist(), strict=True):
+            law, required, numbers, _ = unit.regime(mode, kind=kind)
+            own = {name: float(x) for name, x in numbers.items()}
+            own |= {f"1-{name}": float(complement(x)) for name, x in numbers.items()}
+            copies = Copies(1 - q, q, n, required, own)
+            forms.append(law.in_logarithms(copies, EXPRESSIONS, least_r) if n >= required else (0, 0))
         total = weighted((power for power, _ in forms), self.chosen) * log_q
         for chosen, (_, rest) in zip(self.chosen, forms, strict=True):
             total = total + chosen * rest if not is_number(rest) or rest else total
         return total
 
-    def _continuous_range(self) -> tuple[float, float]:
+    def _continuous_range(self, kind: int) -> tuple[float, float]:
         unit, options = self.unit, self._options
         low, high = self._log_q.bounds if unit.r_formula and None not in self._log_q.bounds else log_q_range(unit)
-        if unit.required == 1 and unit.laws == [DEFAULT_LAW]:
+        if unit.is_plain and unit.required == 1 and unit.modes == [DEFAULT_MODE]:
             return low * unit.max_copies, high * unit.min_copies
-        fails = options.probabilities(np.exp([[low], [high]]))[1]
+        fails = options.probabilities(np.exp([[low], [high]]), kind)[1]
         least = (
             math.log(fails.min()) if fails.min() > 1e-300 else low * unit.max_copies - math.lgamma(unit.max_copies + 1)
         )
+        least = min(least, LEAST_LOG_Q) if fails.min() == 0 else least
         return least, math.log(max(fails.max(), 1e-300))
 
     def use(self, resource: str) -> Any:
@@ -126,7 +128,7 @@ class UnitTerms:
             formula = unit.uses[resource]
             self._doubt_ends(resource)
             variables = {name: self._model.variable[name] for name in formula.names if name in self._model.variable}
-            columns: dict[str, Array] = {"n": self._options.copies.astype(float)}
+            columns: dict[str, Array] = dict(self._options.columns)
             if formula.reads_reliability and self._log_q is None:
                 r, q = self._options.copy_probabilities
                 with np.errstate(all="ignore"):
@@ -149,7 +151,7 @@ class UnitTerms:
         if unit.constants["1-r_max"] < LEAST_Q and formula.names.isdisjoint(self._layout.system.variables):
             q = np.array([[0.0], [LEAST_Q]])
             with np.errstate(all="ignore"):
-                values = {"r": 1 - q, "q": q, "log(r)": -q, "n": self._options.copies.astype(float)}
+                values = {"r": 1 - q, "q": q, "log(r)": -q, **self._options.columns}
                 at_end, near_end = on_arrays(formula, unit.constants | values)
                 if (at_end < near_end - 1e-9 * np.maximum(np.abs(near_end), 1e-3)).any():
                     self._layout.doubts.append(f"the {resource} of {unit.name} still falls as r reaches 1")

@@ -10,8 +10,21 @@ from relmodels.problem.assign import Stock, stock_of
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.placement import components_in, stated_component
 from relmodels.problem.system import System
-from relmodels.problem.unit_decisions import decision_of, law_of, unit_design_of
+from relmodels.problem.unit_decisions import decision_of, mode_of, unit_design_of
+from relmodels.units.further_keys import repair_time
+from relmodels.units.lifetimes import duration
 from relmodels.units.resolved import Decision
+
+
+def with_times_as_variables(system: System, design: Design) -> Design:
+    """Where a unit's `mtbf` and `mttr` are both open, a design may state them on the unit."""
+    variables = dict(design.variables)
+    for unit in system.units if system.variables else ():
+        for key, check in (("mtbf", duration), ("mttr", repair_time)):
+            given = getattr(design.get(unit.name), key, None)
+            if given is not None and f"{unit.name}.{key}" in unit.variables:
+                variables[f"{unit.name}.{key}"] = check(given, f"design.{unit.name}.{key}")
+    return Design(design.units, variables, design._places)
 
 
 def decisions_of(system: System, design: Design) -> list[Decision]:
@@ -30,7 +43,8 @@ def decisions_of(system: System, design: Design) -> list[Decision]:
         decisions = [placed.get(one.name) or decision_of(one, design.get(one.name), one.name) for one in system.units]
     with located(source=system.problem.source):
         for unit, decision in zip(system.units, decisions, strict=True):
-            unit.check_lives(decision.law, decision.copies, decision.counts)
+            if not unit.is_plain:
+                unit.check_lives(decision.mode, decision.copies, decision.counts)
     return decisions
 
 
@@ -43,7 +57,7 @@ def _position_decisions(stock: Stock, design: Design) -> dict[str, Decision]:
         r = stated_component(stock, position, stated)[0]
         name = stock.names[matched[position]] if matched and not faults else stated.component
         copies = 1 if stated.copies is None else stated.copies
-        decisions[position] = Decision(r, copies, (), law_of(stated.strategy), name)
+        decisions[position] = Decision(r, copies, (), mode_of(stated.strategy), name)
     return decisions
 
 

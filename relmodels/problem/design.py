@@ -26,6 +26,10 @@ class UnitDesign:
     choices: Mapping[str, int] | None = None
     strategy: str | None = None
     component: str | None = None
+    voting: str | None = None
+    test_interval: float | None = None
+    mtbf: float | None = None  # under availability, whichever of the two a range leaves open
+    mttr: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
@@ -139,6 +143,8 @@ _FIELDS: dict[str, Any] = {
     "choices": lambda value, place: checks.each(value, place, _count),
     "strategy": _strategy,
     "component": checks.name,
+    # These are checked where a unit reads them. Elsewhere they are as any field that a reader does not know.
+    **dict.fromkeys(("voting", "test_interval", "mtbf", "mttr"), lambda value, place: value),
 }
 
 

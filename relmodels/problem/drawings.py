@@ -10,7 +10,7 @@ from relmodels import door
 from relmodels.base.errors import InputError, located, unknown, warn
 from relmodels.base.numbers import typed
 from relmodels.structure.blocks import Expression, names_in, parse_block
-from relmodels.units.unit import SOURCES, Unit, stated_keys
+from relmodels.units.unit import Unit, sources_in, stated_keys
 
 if TYPE_CHECKING:
     from relmodels.problem.problem import Problem
@@ -27,6 +27,7 @@ class Drawings:
         self.references: dict[str, str] = {}  # each name that a drawing uses, with a place where it does
         self.events: dict[str, Decimal | None] = {}
         self.ageing: set[str] = set()  # the events that take a Weibull law from the tree
+        self._term = "unavailability" if problem.measure == "availability" else "unreliability"
         self._shared: set[str] = set()
         self._partial: set[str] = set()
         for name, text in problem.blocks.items():
@@ -73,44 +74,46 @@ class Drawings:
         self._shared, self._partial = tree.shared, tree.partial
         self.ageing = tree.ageing & self.events.keys()
 
+    def _has_source(self, unit: Unit) -> bool:
+        return bool(sources_in(stated_keys(unit), self._problem.measure))
+
     def settled(self) -> dict[str, bool]:
         """Whether each event that is certain or impossible works, if the problem leaves it as the tree has it."""
         problem = self._problem
-        if stated_keys(problem.defaults).keys() & {*SOURCES, "copies"}:
+        if self._has_source(problem.defaults) or stated_keys(problem.defaults).keys() & {"copies", "voting"}:
             return {}
         return {
             name: not probability
             for name, probability in self.events.items()
-            if probability in (0, 1) and stated_keys(problem.units[name]) == {"unreliability": probability}
+            if probability in (0, 1) and stated_keys(problem.units[name]) == {self._term: probability}
         }
 
     def units(self) -> dict[str, Unit]:
         """The problem's units and the tree's events. The tree's probability holds where the problem states none."""
         problem = self._problem
         units = dict(problem.units)
-        has_default = not stated_keys(problem.defaults).keys().isdisjoint(SOURCES)
+        has_default = self._has_source(problem.defaults)
         for name, probability in self.events.items():
             keys = stated_keys(units[name]) if name in units else {}
             if name in self._shared:
                 # A common cause is no part, so it has no copies and no cost unless it is given them.
                 defaults = stated_keys(problem.defaults)
-                keys = {key: 1 for key in ("copies", "required") if key in defaults} | keys
+                single = {key: 1 for key in ("copies", "required") if defaults.keys() & {key, "voting"}}
+                keys = keys if "voting" in keys else single | keys
                 keys["uses"] = dict.fromkeys(problem.defaults.uses, 0) | keys.get("uses", {})
-            if (name in self._shared or not has_default) and keys.keys().isdisjoint((*SOURCES, "same_as")):
+            if (name in self._shared or not has_default) and not (
+                sources_in(keys, problem.measure) or "same_as" in keys
+            ):
                 if probability is None:
                     raise InputError(
                         f'the basic event {name!r} has no probability; give it <float value="..."/> in the tree, '
                         "or an unreliability in [units]",
                         "fault_tree",
                     )
-                keys["unreliability"] = typed(probability)
+                keys[self._term] = typed(probability)
             else:
                 self.ageing.discard(name)
-                if (
-                    name in self._partial
-                    and probability is not None
-                    and keys.get("unreliability") != typed(probability)
-                ):
+                if name in self._partial and probability is not None and keys.get(self._term) != typed(probability):
                     cause = "this is only its independent failure; its common causes keep the tree's probabilities"
                     warn(cause, f"units.{name}", problem.source)
             units[name] = Unit(**keys)

@@ -46,7 +46,7 @@ def units_that_may_be_too_reliable(system: System) -> set[int]:
     blocks = [block for block in (system.maximize, *system.targets) if block in diagram.incoherent]
     blocks += [block for block, target in system.targets.items() if target.most < 1]
     nodes = diagram.below(diagram.roots[block] for block in blocks if block)
-    return {system.unit_of[system.items[item]] for item in diagram.item[nodes]}
+    return {system.event_rows[event] % len(system.units) for event in diagram.item[nodes]}
 
 
 def usable_options(system: System, drop_dominated: bool = True, within_limits: bool = True) -> list[Options]:
@@ -64,7 +64,7 @@ def usable_options(system: System, drop_dominated: bool = True, within_limits: b
             resources = [name for name in unit.uses if name in system.limits or name == system.minimize]
             keep = np.isfinite(known_uses(system, options, resources)).all(axis=0)
             if keep.any():
-                columns = options.copies, options.law, options.choice, options.counts
+                columns = options.copies, options.mode, options.choice, options.counts
                 options = Options(unit, *(column[keep] for column in columns))
         usable.append(options)
     return usable

@@ -15,9 +15,11 @@ from relmodels.base.errors import InputError, Places
 from relmodels.base.numbers import number, probability
 from relmodels.problem.amounts import settle_measures
 from relmodels.problem.assign import Assign, checked_assign
+from relmodels.problem.event_keys import checked_demand, checked_group
 from relmodels.problem.rule_keys import checked_rule
 from relmodels.structure.blocks import Expression, Gate
-from relmodels.units.lifetimes import checked_factor, checked_term, duration
+from relmodels.units.criteria import checked_measure, checked_target
+from relmodels.units.lifetimes import checked_factor, duration
 from relmodels.units.unit import Unit, checked_unit
 
 
@@ -43,6 +45,9 @@ class Problem:
     maximize: str | None = None
     minimize: str | None = None
     mission_time: float | None = None  # in hours; a text such as "15 years" is converted
+    measure: str = field(default="reliability", repr=False)  # or "availability", or "pfd"
+    demand: float | Sequence[Mapping[str, float]] | None = field(default=None, repr=False)
+    common_cause: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     blocks: Mapping[str, Expression] = field(default_factory=dict)
     go: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
     networks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -93,7 +98,7 @@ def _block(value: object, place: str) -> str:
 
 def _target(value: object, place: str) -> Any:
     if isinstance(value, Mapping):
-        return checked_term(value, place)
+        return checked_target(value, place)
     return checks.value_or_span(value, place, probability)
 
 
@@ -128,12 +133,15 @@ def _checked_in(module: str, function: str) -> Callable[[Any, str], Any]:
     return check
 
 
-_OPTIONAL = ("maximize", "minimize", "mission_time", "fault_tree", "assign")
+_OPTIONAL = ("maximize", "minimize", "mission_time", "demand", "fault_tree", "assign")
 PROBLEM_KEYS: dict[str, Callable[[Any, str], Any]] = {
     "title": checks.text,
     "maximize": checks.name,
     "minimize": checks.name,
     "mission_time": duration,
+    "measure": checked_measure,
+    "demand": checked_demand,
+    "common_cause": _table_of(checked_group),
     "blocks": _table_of(_block),
     "go": _checked_in("structure.go", "checked_chart"),
     "networks": _checked_in("structure.network", "checked_networks"),

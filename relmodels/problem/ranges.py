@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import reduce
 
 import numpy as np
 
@@ -26,14 +27,17 @@ _FEW_COPIES = 64
 
 def constant_columns(formula: Formula, units: Sequence[ResolvedUnit]) -> dict[str, Array]:
     """The constants of a formula that several units share, one entry for each unit."""
-    keys = [key for name in formula.names if name in units[0].constants for key in (name, "1-" + name)]
+    keys = [key for name in _constant_names(formula, units) for key in (name, "1-" + name)]
     return {key: np.array([unit.constants[key] for unit in units]) for key in keys}
 
 
+def _constant_names(formula: Formula, units: Sequence[ResolvedUnit]) -> frozenset[str]:
+    """The units agree in what varies with their options."""
+    return (formula.names & units[0].constants.keys()) - units[0].varying
+
+
 def constant_intervals(formula: Formula, units: Sequence[ResolvedUnit]) -> dict[str, Interval]:
-    columns = {
-        name: [unit.exact_constants[name] for unit in units] for name in formula.names & units[0].constants.keys()
-    }
+    columns = {name: [unit.exact_constants[name] for unit in units] for name in _constant_names(formula, units)}
     columns |= {"1-" + name: list(map(complement, column)) for name, column in columns.items()}
     return {key: stated(column) for key, column in columns.items()}
 
@@ -45,25 +49,22 @@ def witness_of(unit: ResolvedUnit) -> float:
 
 
 def check_domains(units: Sequence[ResolvedUnit], problem: Problem) -> None:
-    users: dict[tuple[str, Formula], list[ResolvedUnit]] = defaultdict(list)
+    users: dict[tuple[str, Formula, frozenset[str]], list[ResolvedUnit]] = defaultdict(list)
     for unit in units:
         for resource, formula in unit.uses.items():
-            if not _is_price(formula) and not formula.names & problem.variables.keys():
-                users[resource, formula].append(unit)
-    for (resource, formula), group in users.items():
-        cases = [
-            (index, n, *q_range)
-            for index, unit in enumerate(group)
-            for n in (unit.copy_counts if "n" in formula.names and not unit.is_open_ended else [unit.min_copies])
-            for q_range in (_q_ranges(unit) if formula.reads_reliability else [(0.5, 0.5)])
-        ]
-        owner, copies, q_min, q_max = np.array(cases).T
+            if not _is_price(formula) and not formula.names & {*problem.variables, *unit.variables}:
+                users[resource, formula, formula.names & unit.varying].append(unit)
+    for (resource, formula, varying), group in users.items():
+        cases = [(index, *case) for index, unit in enumerate(group) for case in _cases(unit, formula)]
+        owner, copies, q_min, q_max = np.array([case[:4] for case in cases]).T
         constants = {key: column[owner.astype(int)] for key, column in constant_intervals(formula, group).items()}
-        values = {**constants, "n": point(copies)}
+        values = {**constants, "n": point(copies)} | {
+            name: stated([case[4][name] for case in cases]) for name in varying
+        }
         fault = first_fault(formula, values, q_min, q_max)
         if not fault and formula.reads_reliability:
             for case in np.flatnonzero(may_have_a_pole(formula, values, q_min, q_max)).tolist():
-                if (pole := _pole_of(group[int(owner[case])], formula, int(copies[case]))) is not None:
+                if (pole := _pole_of(group[int(owner[case])], formula, int(copies[case]), cases[case][4])) is not None:
                     fault = case, pole, "is undefined or infinite"
                     break
         if fault:
@@ -77,13 +78,24 @@ def check_domains(units: Sequence[ResolvedUnit], problem: Problem) -> None:
             )
 
 
-def _pole_of(unit: ResolvedUnit, formula: Formula, copies: int) -> float | None:
+def _cases(unit: ResolvedUnit, formula: Formula) -> Iterator[tuple[int, float, float, dict[str, Decimal]]]:
+    """The copies, the range of `q`, and the option's other values, as far as the formula can tell them apart."""
+    varies = not formula.names.isdisjoint(unit.varying)
+    ranges = _q_ranges(unit) if formula.reads_reliability or varies else [(0.5, 0.5)]
+    for mode in unit.modes if varies else unit.modes[:1]:
+        counts = unit.copy_counts_in(mode) if varies else unit.copy_counts
+        for n in counts if "n" in formula.names and not unit.is_open_ended else counts[:1]:
+            for part, q_range in enumerate(ranges):
+                yield n, *q_range, unit.option_values(mode, part, n) if varies else {}
+
+
+def _pole_of(unit: ResolvedUnit, formula: Formula, copies: int, values: Mapping[str, Decimal]) -> float | None:
     """A range of lifetimes has rounded ends. If that alone puts a pole inside, they are rounded inward instead."""
     if unit.parts or unit.r_min == unit.r_max:
         return None
-    pole = continuity(formula, unit.exact_constants, copies, roots=False).pole
+    pole = continuity(formula, {**unit.exact_constants, **values}, copies, roots=False).pole
     if pole is not None and unit.draw_ends_in():
-        pole = continuity(formula, unit.exact_constants, copies, roots=False).pole
+        pole = continuity(formula, {**unit.exact_constants, **values}, copies, roots=False).pole
     return None if pole is None else to_float(pole)
 
 
@@ -164,8 +176,18 @@ def _least_use(unit: ResolvedUnit, resource: str, counts: range, problem: Proble
         # The formula may have a pole between two whole numbers of copies, so no witness is offered.
         n.witness = np.nan
         values = constant_intervals(unit.uses[resource], [unit])
-        values |= {name: outward(low, high, np.nan) for name, (low, high) in problem.variables.items()}
+        values |= {
+            name: outward(low, high, np.nan) for name, (low, high) in {**problem.variables, **unit.variables}.items()
+        }
         q_min, q_max = np.array([unit.constants["1-r_max"], unit.constants["1-r_min"]])
         values |= reliability_intervals(outward(q_min, q_max, witness_of(unit)))
-        terms.append(fold(unit.uses[resource].in_q, {**values, "n": n}, INTERVALS))
+        bounds = [
+            fold(
+                unit.uses[resource].in_q, values | {"n": n} | {name: stated([x]) for name, x in own.items()}, INTERVALS
+            )
+            for own in unit.every_option_value(counts.start, math.inf)
+        ]
+        terms.append(
+            reduce(lambda a, b: Interval(np.minimum(a.low, b.low), np.maximum(a.high, b.high), np.nan), bounds)
+        )
     return np.zeros(len(fewest)) + (sum(terms[1:], terms[0]).low * len(unit.items) if terms else 0)

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from relmodels.base import checks
 from relmodels.base.errors import InputError, brief, located, nearest, unknown, warn
 from relmodels.base.numbers import WIDE, exact
-from relmodels.formulas.parse import RESERVED, UNIT_NAMES, parse_formula
-from relmodels.formulas.tree import Formula
+from relmodels.formulas.parse import RESERVED
 from relmodels.problem.assign import stock_of
+from relmodels.problem.copy_life import CopyLife, copy_life
 from relmodels.problem.design import reliability_fields, stated_reliability
+from relmodels.problem.formula_names import known_formula, use_formula
+from relmodels.problem.further import Further, keys_with_a_meaning
 from relmodels.problem.problem import Problem
-from relmodels.units.laws.law import DEFAULT_LAW, LAWS, strategies
-from relmodels.units.lifetimes import RATE_FORMULAS, TERMS, is_range, reliability_range, stated_term
+from relmodels.units.behaviour import strategy_of
+from relmodels.units.further_keys import PART_KEYS, SHARES_OF_TIME
+from relmodels.units.laws.law import LAWS, strategies
+from relmodels.units.lifetimes import TERMS
 from relmodels.units.resolved import ResolvedPart, ResolvedUnit
-from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Part, Unit, inherited_keys, stated_keys
+from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Part, Unit, inherited_keys, part_keys, sources_in, stated_keys
 
 # How like a unit key an unused parameter must be to count as a slip of the pen.
 _MISSPELLING = 0.75
+_WANTED = {
+    "reliability": "has no reliability; give it reliability, choices or same_as",
+    "availability": "has no availability; give it mtbf and mttr, availability, choices or same_as",
+    "pfd": "has no rate of dangerous failures; give it failure_rate, choices or same_as",
+}
 
 
 def resolve_units(problem: Problem) -> list[ResolvedUnit]:
@@ -64,18 +71,21 @@ def _original(name: str, units: Mapping[str, Unit]) -> str:
 
 def _resolve(name: str, unit: Unit, problem: Problem) -> ResolvedUnit:
     place = f"units.{name}"
-    keys = inherited_keys(unit, problem.defaults)
-    least, most = checks.ends(keys.get("copies", 1))
+    keys = inherited_keys(unit, problem.defaults, problem.measure)
+    further = Further(keys, stated_keys(unit), problem, place)
+    least, most = further.copies
     resolved = ResolvedUnit(
         name,
         [name],
         min_copies=least,
         max_copies=int(min(most, 2**62)),
         stated_max_copies=most,
-        required=keys.get("required", 1),
-        strategies=strategies()[keys.get("strategy", LAWS[DEFAULT_LAW].name)],
+        required=further.required,
+        strategies=strategies()[keys.get("strategy", LAWS[0].name)],
         switch=exact(keys.get("switch", 1)),
-        parameters={key: exact(value) for key, value in keys.items() if key not in UNIT_KEYS},
+        parameters={
+            key: exact(value) for key, value in keys.items() if key not in UNIT_KEYS and isinstance(value, int | float)
+        },
     )
     if "required" in keys and resolved.required > most:
         raise InputError(f"required is {resolved.required}, above the most copies ({most}); raise copies", place)
@@ -87,11 +97,16 @@ def _resolve(name: str, unit: Unit, problem: Problem) -> ResolvedUnit:
         resolved.parameters["mission_time"] = exact(problem.mission_time)
     uses = problem.defaults.uses | unit.uses
     if "choices" in keys:
-        if term := stated_term(keys, place):
-            raise InputError(f"its parts give its reliability; keep choices or {term}, not both", place)
-        _set_catalogue(resolved, keys, uses, unit, problem)
+        if terms := sources_in(keys, problem.measure) - {"choices"}:
+            raise InputError(f"its parts give its reliability; keep choices or {min(terms)}, not both", place)
+        lives = [
+            copy_life(further.of_part(part_keys(part)), problem, f"{place}.choices", part.name)
+            for part in keys["choices"]
+        ]
+        _set_catalogue(resolved, keys, lives, uses, unit, problem)
     else:
-        _set_reliability(resolved, keys, problem)
+        lives = [_set_reliability(resolved, keys, problem)]
+    resolved.behave(further.behaviour(resolved, [one.life for one in lives]))
     _check_laws(resolved, unit, place)
     if unit.levels and not resolved.levels:
         raise InputError("levels divide a range; write reliability = [min, max]", f"{place}.levels")
@@ -99,58 +114,50 @@ def _resolve(name: str, unit: Unit, problem: Problem) -> ResolvedUnit:
         with located(
             f"{place}.uses.{resource}" if resource in unit.uses else f"defaults.uses.{resource} (unit {name})"
         ):
-            resolved.uses[resource] = _use_formula(use, resolved, problem)
+            resolved.uses[resource] = use_formula(use, resolved, lives[0].formulas, problem)
     return resolved
 
 
 def _check_laws(resolved: ResolvedUnit, unit: Unit, place: str) -> None:
-    laws = [LAWS[number] for number in resolved.laws]
-    for law in LAWS:
-        for key in law.parameters:
-            if getattr(unit, key, None) is not None and not any(key in own.parameters for own in laws):
-                remedy = f'add strategy = "{law.name}" or remove it'
-                raise InputError(f"only {law.name} has a {key}; {remedy}", f"{place}.{key}")
-    for law in laws:
-        if missing := [key for key in law.parameters if key not in resolved.law_parameters]:
-            raise InputError(f"{law.name} needs the number {missing[0]}; state it", place)
-        if resolved.mixing and law is not LAWS[DEFAULT_LAW]:
-            raise InputError(f"{law.name} needs equal copies; set mixing = false", place)
-        if not law.is_monotone and (resolved.is_continuous or resolved.r_formula):
-            raise InputError(f"{law.name} takes no range of reliability; give it levels", place)
+    if unit.switch is not None and "standby" not in resolved.strategies:
+        raise InputError('only standby has a switch; add strategy = "standby" or remove it', f"{place}.switch")
+    for mode in resolved.modes:
+        regime = resolved.regime(mode)
+        if missing := [key for key in regime.law.parameters if key not in regime.numbers]:
+            raise InputError(f"{strategy_of(mode)} needs the number {missing[0]}; state it", place)
+        if resolved.mixing and strategy_of(mode) != LAWS[0].name:
+            raise InputError(f"{strategy_of(mode)} needs equal copies; set mixing = false", place)
 
 
-def _set_reliability(unit: ResolvedUnit, keys: dict[str, Any], problem: Problem) -> None:
+def _set_reliability(unit: ResolvedUnit, keys: dict[str, Any], problem: Problem) -> CopyLife:
     place = f"units.{unit.name}"
-    if (term := stated_term(keys, place)) is None:
+    if not sources_in(keys, problem.measure):
         for key in unit.parameters:
             if key.casefold() == "mttf":
                 raise InputError("write mtbf, which is the mean life of one copy", f"{place}.{key}")
+            if key in SHARES_OF_TIME:
+                raise InputError('this is a key only under measure = "availability"; add that', f"{place}.{key}")
             if nearest(key, TERMS, _MISSPELLING):
                 raise unknown("key", key, UNIT_KEYS, place)
-        raise InputError("has no reliability; give it reliability, choices or same_as", place)
-    if isinstance(keys[term], str):
+        raise InputError(_WANTED[problem.measure], place)
+    if isinstance(keys.get("reliability"), str) and problem.measure == "reliability":
         with located(f"{place}.reliability"):
             if not problem.variables:
                 raise InputError(
                     f"expected a number or [min, max], found the text {brief(keys['reliability'])}; "
                     "remove the quotes, or define the [variables] of this formula"
                 )
-            unit.r_formula = _formula(keys["reliability"], [*problem.variables, *unit.parameters])
-        return
-    unit.r_min, unit.r_max = reliability_range(term, keys[term], problem.mission_time, f"{place}.{term}")
-    unit.ageing = (_ages(keys),)
-    if problem.mission_time is not None and is_range(term, keys[term]):
-        unit.lifetime = term, keys[term], problem.mission_time
-    if term in RATE_FORMULAS and not is_range(term, keys[term]) and term not in problem.variables:
-        unit.parameters[term] = exact(keys[term])
-    if "levels" in keys and unit.r_min < unit.r_max:
+            unit.r_formula = known_formula(keys["reliability"], [*problem.variables, *unit.parameters])
+        return CopyLife(unit.r_min, unit.r_max)
+    life = copy_life(keys, problem, place, unit.name)
+    unit.r_min, unit.r_max, unit.lifetime, unit.open_time = life.r_min, life.r_max, life.lifetime, life.open_time
+    unit.r_formula, unit.variables = life.r_formula, dict(life.variables)
+    unit.parameters |= {name: value for name, value in life.rates.items() if name not in problem.variables}
+    if "levels" in keys and unit.r_min < unit.r_max and not unit.r_formula:
         step = WIDE.divide(WIDE.subtract(unit.r_max, unit.r_min), keys["levels"] - 1)
         inner = (_representable(WIDE.fma(step, index, unit.r_min)) for index in range(1, keys["levels"] - 1))
         unit.levels = (unit.r_min, *inner, unit.r_max)
-
-
-def _ages(keys: Mapping[str, Any]) -> bool:
-    return keys.get("weibull") is not None and exact(keys["weibull"]["shape"]) != 1
+    return life
 
 
 def _representable(r: Decimal) -> Decimal:
@@ -159,7 +166,12 @@ def _representable(r: Decimal) -> Decimal:
 
 
 def _set_catalogue(
-    resolved: ResolvedUnit, keys: dict[str, Any], uses: dict[str, float | str], unit: Unit, problem: Problem
+    resolved: ResolvedUnit,
+    keys: dict[str, Any],
+    lives: list[CopyLife],
+    uses: dict[str, float | str],
+    unit: Unit,
+    problem: Problem,
 ) -> None:
     """Removes from `uses` the resources that the parts account for."""
     place = f"units.{resolved.name}"
@@ -183,18 +195,11 @@ def _set_catalogue(
         if resource not in uses and resource not in per_copy[0] and _is_used(resource, problem):
             raise _lacks(parts[0], resource, place)
     resolved.parts = tuple(
-        ResolvedPart(part.name, _part_reliability(part, problem, f"{place}.choices"), amounts)
-        for part, amounts in zip(parts, per_copy, strict=True)
+        ResolvedPart(part.name, life.r_min, amounts) for part, life, amounts in zip(parts, lives, per_copy, strict=True)
     )
-    resolved.ageing = tuple(_ages(vars(part)) for part in parts)
     resolved.r_min = min(part.reliability for part in resolved.parts)
     resolved.r_max = max(part.reliability for part in resolved.parts)
     resolved.mixing = keys.get("mixing", False) and len(parts) > 1 and resolved.max_copies > 1
-
-
-def _part_reliability(part: Part, problem: Problem, place: str) -> Decimal:
-    term = stated_term(vars(part), place) or "reliability"
-    return reliability_range(term, getattr(part, term), problem.mission_time, place)[0]
 
 
 def _is_used(resource: str, problem: Problem) -> bool:
@@ -209,39 +214,35 @@ def _lacks(part: Part, resource: str, place: str) -> InputError:
     )
 
 
-def _use_formula(use: float | str, unit: ResolvedUnit, problem: Problem) -> Formula:
-    if not isinstance(use, str):
-        return parse_formula(f"{exact(use)} * n")
-    names = [*UNIT_NAMES, *unit.parameters, *problem.variables]
-    rates = [rate for rate in RATE_FORMULAS if rate not in names] if problem.mission_time else []
-    formula = _formula(use, [*names, *rates])
-    if not formula.names.isdisjoint(rates):
-        formula = parse_formula(re.sub(rf"\b({'|'.join(rates)})\b", lambda rate: RATE_FORMULAS[rate[0]], use))
-    if unit.mixing and formula.reads_reliability:
-        raise InputError("a mix of parts has no single r or q; state this use on each part, or set mixing = false")
-    return formula
-
-
-def _formula(text: str, names: list[str]) -> Formula:
-    formula = parse_formula(text)
-    if missing := formula.names.difference(names):
-        raise unknown("name", min(missing), names)
-    return formula
-
-
 def _check_parameters_are_used(problem: Problem, units: dict[str, ResolvedUnit]) -> None:
     used_anywhere: set[str] = set()
     unused = []
+    meant = keys_with_a_meaning(problem)
     for name, unit in units.items():
         used = {symbol for formula in (*unit.uses.values(), unit.r_formula) if formula for symbol in formula.names}
-        used |= {key for law in unit.laws for key in LAWS[law].parameters}
+        used |= {*unit.law_parameters, *meant}
         used_anywhere |= used
-        unused += [(f"units.{name}", key) for key in problem.units[name].parameters if key not in used]
-    unused += [("defaults", key) for key in problem.defaults.parameters if key not in used_anywhere]
+        unused += [(f"units.{name}", key) for key in _numbers_of(problem.units[name].parameters) if key not in used]
+    unused += [("defaults", key) for key in _numbers_of(problem.defaults.parameters) if key not in used_anywhere]
+    for name, stated in [
+        *((f"units.{name}", unit) for name, unit in problem.units.items()),
+        ("defaults", problem.defaults),
+    ]:
+        for key in (key for part in stated.choices or () for key in _numbers_of(part.parameters)):
+            if key not in used_anywhere and key not in NOT_MODELLED:
+                near = nearest(key, ["uses", *TERMS, *PART_KEYS], _MISSPELLING)
+                remedy = f"did you mean {near!r}?" if near else f"if it is a resource to add up, write uses.{key}"
+                raise InputError(f"unknown key {key!r} of a part, which no formula reads; {remedy}", f"{name}.choices")
+            unused += [(f"{name}.choices", key)] * (key not in used_anywhere)
     for key, place in {key: place for place, key in reversed(unused)}.items():
-        if key.casefold() not in NOT_MODELLED and nearest(key, UNIT_KEYS, _MISSPELLING):
-            raise unknown("key", key, UNIT_KEYS, place)
+        known = [*UNIT_KEYS, *meant]
+        if (key.casefold() not in NOT_MODELLED or key.casefold() in meant) and nearest(key, known, _MISSPELLING):
+            raise unknown("key", key, known, place)
         remedy = NOT_MODELLED.get(key.casefold(), f"if it is a resource to add up, write uses.{key}")
         warn(f"no formula uses the parameter {key!r}, so it has no effect; {remedy}", place, problem.source)
     for name in problem.variables.keys() - used_anywhere:
         warn("no formula uses this variable", f"variables.{name}", problem.source)
+
+
+def _numbers_of(parameters: Mapping[str, object]) -> list[str]:
+    return [key for key, value in parameters.items() if isinstance(value, int | float)]

@@ -10,7 +10,7 @@ from relmodels.base.errors import InputError
 from relmodels.base.numbers import number
 
 SIDES = {"at_most": 1, "at_least": -1}
-_OPTION_KEYS = ("weight", "copies", "choices", "strategy", "reliability", "unreliability")
+_OPTION_KEYS = ("weight", "copies", "choices", "strategy", "voting", "test_interval", "reliability", "unreliability")
 
 
 def _weights(value: object, place: str) -> dict[str, float]:

@@ -49,7 +49,7 @@ def apply_rules(units: list[ResolvedUnit], resources: list[str], problem: Proble
     """Changes the units, and returns the new resources."""
     if problem.assign:
         raise InputError("an assignment takes no rules; use assign.fixed and assign.closed", "rules")
-    by_name = {unit.name: unit for unit in units}
+    by_name = {unit.name: unit for unit in units if unit.items}
     bounded = {name for rule in problem.rules.values() for name in rule.get("reliability", ())}
     touched = {unit.name: unit for unit in units if unit.name in bounded}
     for unit in touched.values():
@@ -108,7 +108,9 @@ class _Sum:
             self.shares[name].formulas.append((self._for_each_item(unit, weight), parse_formula("n")))
 
     def _reliability(self, name: str, weight: float) -> None:
-        if (unit := self._unit(name)).mixing:
+        if (unit := self._unit(name)).behaviour.measure == "pfd":
+            raise InputError('under measure = "pfd" a channel has no reliability; state the rule on its parts')
+        if unit.mixing:
             raise InputError("a mix of parts has no single reliability; state the rule on its parts")
         self.shares[name].formulas.append((self._for_each_item(unit, weight), parse_formula("r")))
 
@@ -173,6 +175,8 @@ def _narrows(rule: Mapping[str, Any], units: dict[str, ResolvedUnit]) -> bool:
     term, name, weight = terms[0]
     unit, (lows, highs) = units[name], _ends(rule, Fraction(exact(weight)))
     if term == "copies":
+        if len({setting.copies for setting in unit.settings}) > 1:
+            return False
         fewest, most = max([unit.min_copies, *map(math.ceil, lows)]), min([math.inf, *map(math.floor, highs)])
         if fewest > min(most, unit.max_copies):
             return False

@@ -9,6 +9,7 @@ from relmodels.base.errors import first_few, warn
 from relmodels.base.numbers import complement, exact
 from relmodels.problem.design import Design, Submission, UnitDesign, reliability_fields, stated_reliability
 from relmodels.problem.system import System
+from relmodels.problem.unit_decisions import is_about, timed_decision
 from relmodels.units.lifetimes import DECIMALS, survival
 from relmodels.units.resolved import ResolvedUnit
 
@@ -31,11 +32,19 @@ def with_only_decisions(
             stated = dataclasses.replace(stated, reliability=None, unreliability=None)
             is_other = abs(r - unit.r_min) > _SAME * complement(unit.r_min) + Decimal("2e-16")
             differing += [name] * (is_other and earlier_time is None)
+        elif r is not None and (timed := timed_decision(unit, stated, name)) and not is_about(timed[0], r):
+            cause = "its time and its availability disagree, and the time is used"
+            warn(cause, f"design.{name}", given.source)
+            stated = dataclasses.replace(stated, reliability=None, unreliability=None)
         elif r is not None and 0 < r < 1 and unit.lifetime and earlier_time:
             reliability, unreliability = reliability_fields(_over_the_mission(unit, r, earlier_time))
             stated = dataclasses.replace(stated, reliability=reliability, unreliability=unreliability)
         if not is_judged and unit.min_copies == unit.stated_max_copies and stated.copies not in (None, unit.min_copies):
             stated, differing = dataclasses.replace(stated, copies=None), [*differing, name]
+        for key in () if is_judged else ("voting", "test_interval"):
+            fixed = {getattr(one, key) for one in unit.settings}
+            if len(fixed) == 1 and None not in fixed and getattr(stated, key) not in (None, *fixed):
+                stated, differing = dataclasses.replace(stated, **{key: None}), [*differing, name]
         units[name] = stated
     if names := list(dict.fromkeys(differing)):
         listed = first_few(names, 5)

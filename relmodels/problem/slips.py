@@ -26,7 +26,8 @@ def check_for_slips(problem: Problem, units: list[ResolvedUnit]) -> None:
             warn(
                 f'{cause}; for each copy write "n * ({text})"', f"units.{flat[0].name}.uses.{resource}", problem.source
             )
-    for unit in (unit for unit in units if unit.r_max < _HOPELESS and unit.name in problem.units):
+    has_mission = problem.measure == "reliability"
+    for unit in (unit for unit in units if unit.r_max < _HOPELESS and unit.name in problem.units and has_mission):
         for term in inherited_keys(problem.units[unit.name], problem.defaults).keys() & RATE_FORMULAS.keys():
             cause = f"this unit all but surely fails in {problem.mission_time:g} hours"
             return warn(

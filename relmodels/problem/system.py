@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from relmodels.base import size_limits
 from relmodels.base.errors import InputError, first_few, in_cells, located, unknown, warn
 from relmodels.base.numbers import exact
 from relmodels.problem.drawings import Drawings
+from relmodels.problem.events import Events
 from relmodels.problem.problem import Problem
 from relmodels.problem.ranges import bound_copies, check_domains, unbounded_copies
 from relmodels.problem.resolve import resolve_units
@@ -18,6 +20,7 @@ from relmodels.problem.slips import check_for_slips
 from relmodels.problem.targets import Target, resolve_targets
 from relmodels.structure.blocks import Expression
 from relmodels.structure.constants import with_constants
+from relmodels.units.criteria import CRITERIA
 from relmodels.units.resolved import ResolvedUnit
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ class System:
             # The copy is checked afresh, since a problem's tables can be edited in place.
             self.problem = problem = problem.replace()
             self.maximize, self.minimize, self.assign = problem.maximize, problem.minimize, problem.assign
+            self.criterion = CRITERIA[problem.measure]
             self.variables = {name: (exact(low), exact(high)) for name, (low, high) in problem.variables.items()}
             self.limits = {resource: exact(limit) for resource, limit in problem.limits.items()}
             self.targets: dict[str, Target] = resolve_targets(problem)
@@ -43,16 +47,26 @@ class System:
                 raise InputError(f"more than the limit of {size_limits.UNITS} units; group some of them", "units")
             self.units: list[ResolvedUnit] = resolve_units(problem)
             for unit in self.units:
-                unit.ageing = (True,) if unit.name in drawings.ageing else unit.ageing
+                if unit.name in drawings.ageing:
+                    unit.behave(replace(unit.behaviour, lives=(unit.behaviour.life(0)._replace(law="weibull"),)))
+                self.variables |= {name: (exact(low), exact(high)) for name, (low, high) in unit.variables.items()}
             # Each physical item, `same_as` ones too, to the index of the unit that decides it.
             self.unit_of = {item: index for index, unit in enumerate(self.units) for item in unit.items}
             self.items = [*problem.units, *(item for item in self.unit_of if item not in problem.units)]
             self.resources = self._resources()
             check_for_slips(problem, self.units)
             self.blocks = self._blocks(drawings)
+            self._check_measure()
+            events = Events(problem, self.units, self.items, self.blocks)
+            # The diagram's variables, and the blocks in terms of those. Mostly they are `items` and `blocks`.
+            self.events, self.gates, self.at_level = events.events, events.gates, events.at_level
+            self.event_names = list(self.events)
+            self.kinds = max(len(unit.behaviour.kinds) for unit in self.units)
             self.folded: dict[str, bool] = {}  # the events that no block reads any more, and whether each works
-            if settled := drawings.settled():
+            if settled := {name: works for name, works in drawings.settled().items() if name in self.events}:
                 self._fold_if_large(settled)
+            if self.criterion.adds:
+                self._check_groups_add()
             bound_copies(self.units, self.limits, self.minimize, problem)
             check_domains(self.units, problem)
             self.rules: dict[str, RuleRow] = {}  # by the resource that stands for it
@@ -110,14 +124,44 @@ class System:
         self._report_idle([item for item in self.items if item not in self._contained and item not in blocks])
         return blocks
 
+    def _check_measure(self) -> None:
+        problem = self.problem
+        if problem.mission_time is not None and problem.measure != "reliability" and not problem.fault_tree:
+            warn(
+                f'measure = "{problem.measure}" is a long-run average, which no mission time changes',
+                "mission_time",
+                problem.source,
+            )
+        stated = [key for key in ("common_cause", "demand") if getattr(problem, key) not in (None, {})]
+        if self.criterion.adds and stated:
+            remedy = "state common_cause on each voted group" if problem.common_cause else "remove it"
+            raise InputError(f'measure = "pfd" does not take this key; {remedy}', stated[0])
+        if self.assign and (stated := stated + ["measure"] * (problem.measure != "reliability")):
+            raise InputError(
+                "an assignment does not take this key; remove it, or state the positions as units", stated[0]
+            )
+
+    def _check_groups_add(self) -> None:
+        from relmodels.structure.diagram.sweep import FAILED
+
+        diagram = self.diagram
+        for name in self.blocks:
+            if any(diagram.low[node] != FAILED for node in diagram.below([diagram.roots[name]])):
+                raise InputError(
+                    'under measure = "pfd" groups can only be in series, since averages do not multiply; '
+                    'make equal channels in parallel one unit, with a voting such as "1oo2"',
+                    f"blocks.{name}",
+                )
+
     def _fold_if_large(self, settled: dict[str, bool]) -> None:
         """A folded event has no importance and is in no cut set, so a tree that is easy as it stands is left whole."""
         from relmodels.structure.diagram.build import small_diagram
 
-        if diagram := small_diagram(self.blocks, self.items, self.main_block):
+        if diagram := small_diagram(self.gates, self.event_names, self.main_block):
             self.diagram = diagram
             return
-        self.blocks, self.folded = with_constants(self.blocks, settled), settled
+        self.blocks, self.gates = with_constants(self.blocks, settled), with_constants(self.gates, settled)
+        self.folded = settled
         names = first_few(settled, 3)
         cause = f"{len(settled)} events are certain or impossible ({names}), and in so large a tree are folded away"
         warn(f"{cause}: they get no importance and are in no cut set", "fault_tree", self.problem.source)
@@ -138,6 +182,17 @@ class System:
         if idle:
             warn(f"no block contains {', '.join(idle[:5])}{', ...' * (len(idle) > 5)}", "units", self.problem.source)
 
+    @property
+    def beyond_units(self) -> str | None:
+        """The first thing stated that makes it more than independent units over a mission, as a refusal names it."""
+        if self.criterion.name != "reliability":
+            return f'measure = "{self.criterion.name}"'
+        return (
+            "a demand"
+            if self.problem.demand is not None
+            else "[common_cause] groups" * bool(self.problem.common_cause) or None
+        )
+
     def check_objective(self, remedy: str = "") -> None:
         if not (self.maximize or self.minimize):
             cause = f'there is no objective; add maximize = "BLOCK" or minimize = "RESOURCE"{remedy}'
@@ -147,8 +202,12 @@ class System:
         """Refuses a problem whose designs can be judged one by one, but cannot all be listed and computed."""
         with located(source=self.problem.source), in_cells(self.problem._places):
             for unit in self.units:
-                for law in unit.laws if any(unit.ageing) else ():
-                    unit.check_lives(law, unit.max_copies)
+                for mode in () if unit.is_plain else unit.modes:
+                    unit.check_lives(mode, max(unit.copy_counts_in(mode)[-1:], default=0))
+                is_open = (unit.is_continuous or unit.r_formula) and unit.max_copies > unit.required
+                if is_open and not all(law.takes_ranges for law in unit.laws):
+                    cause = "standby with a life that ages takes no range; give the unit levels, or list parts"
+                    raise InputError(cause, f"units.{unit.name}.strategy")
                 if unit.is_open_ended and not open_ended:
                     raise unbounded_copies(unit)
 
@@ -165,7 +224,12 @@ class System:
         from relmodels.structure.diagram.build import build_diagram
 
         with located("blocks", self.problem.source):
-            return build_diagram(self.blocks, self.items, self.main_block)
+            return build_diagram(self.gates, self.event_names, self.main_block)
+
+    @cached_property
+    def event_rows(self) -> list[int]:
+        """For each event, its kind times the number of units, plus its unit. Events that share one are as likely."""
+        return [event.kind * len(self.units) + event.unit for event in self.events.values()]
 
     @property
     def is_discrete(self) -> bool:

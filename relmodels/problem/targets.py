@@ -9,7 +9,8 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import complement, exact, plain, show
 from relmodels.problem.problem import Problem
-from relmodels.units.lifetimes import DECIMALS, is_range, reliability_range
+from relmodels.units.criteria import CRITERIA, allowed_by
+from relmodels.units.lifetimes import DECIMALS, TERMS, is_range, reliability_range
 
 # Derived targets are irrational. Their unreliability is rounded down, so that what meets one meets the true one.
 _STRICTLY = Context(prec=20, rounding=ROUND_FLOOR)
@@ -24,6 +25,8 @@ class Target(NamedTuple):
 
 def resolve_targets(problem: Problem) -> dict[str, Target]:
     targets = {block: _stated(value, problem, f"targets.{block}") for block, value in problem.targets.items()}
+    if CRITERIA[problem.measure].adds and (key := "functions" if problem.functions else "ahp" * bool(problem.ahp)):
+        raise InputError('importance factors set no PFD; under measure = "pfd" state each in [targets]', key)
     for block, shortfall in function_shortfalls(problem).items():
         least, text = complement(shortfall), f"factor at least {least_factor(shortfall):.10g}"
         other = targets.get(block)
@@ -42,13 +45,28 @@ def resolve_targets(problem: Problem) -> dict[str, Target]:
 
 def _stated(target: Any, problem: Problem, place: str) -> Target:
     ((term, value),) = target.items() if isinstance(target, dict) else [("reliability", target)]
-    least, most = reliability_range(term, value, problem.mission_time, place, "outward")
+    criterion = CRITERIA[problem.measure]
+    if term not in criterion.terms:
+        owner = next(one.name for one in CRITERIA.values() if term in one.terms)
+        stated = f"{term} is a target" if isinstance(target, dict) else "a bare number is a target"
+        terms = " or ".join(f"{{ {own} = ... }}" for own in criterion.terms[:3])
+        raise InputError(
+            f'{stated} under measure = "{owner}", not "{criterion.name}"; change the measure, or write {terms}',
+            place,
+        )
+    if term in TERMS and not criterion.adds:
+        least, most = reliability_range(term, value, problem.mission_time, place, "outward")
+    else:
+        least, most = allowed_by(term, value, criterion.adds)
+    if term == "sil":
+        return Target(least, most, f"SIL {value}, a PFD below {10.0**-value:g}")
     low, high = (plain(exact(end)) for end in checks.ends(value["scale"] if term == "weibull" else value))
-    label = {"reliability": "", "weibull": "Weibull scale "}.get(term, f"{term} ")
+    label = {"reliability": "", "weibull": "Weibull scale ", "pfd": "PFD "}.get(term, f"{term} ")
+    unit, is_typed = " min a year" * (term == "downtime"), term in ("reliability", "availability")
     if is_range(term, value):
-        return Target(least, most, f"{label}{low} to {high}", term == "reliability")
-    side = "least" if term in ("reliability", "mtbf", "weibull") else "most"
-    return Target(least, Decimal(1), f"{label}at {side} {low}", term == "reliability")
+        return Target(least, most, f"{label}{low} to {high}{unit}", is_typed)
+    side = "least" if term in ("reliability", "availability", "mtbf", "weibull") else "most"
+    return Target(least, Decimal(1), f"{label}at {side} {low}{unit}", is_typed)
 
 
 def function_shortfalls(problem: Problem) -> dict[str, Decimal]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections import Counter
 from typing import Any
 
 from flint import arb, fmpq
@@ -43,18 +45,28 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
 class _Replay:
     def __init__(self, system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
         self.rows = rows_of(system, structure, bound)
-        self.rows += rounded_rows(system, structure, self.rows, expect(proof.get("rounded", []), list, "rounded"))
+        self._kinds = system.kinds
+        if self._kinds > 1 and (proof.get("rounded") or proof.get("minorants")):
+            raise ProofFailure("cut sets are not taken where a unit has several kinds of event")
+        self.rows += rounded_rows(structure, self.rows, expect(proof.get("rounded", []), list, "rounded"))
         self._upper_targets = upper_targets_of(system, structure)
         self._numbering = numbering = Numbering(proof)
         options = options_of(system, structure, proof, bound)
         root: Box = [{} for _ in system.units]
         for index, unit in enumerate(system.units):
-            uses: dict[tuple[str, int], Use] = {}
+            uses: dict[tuple[object, ...], Use] = {}
             for rank, option in enumerate(options[index]):
                 ends = (unit.r_max, unit.r_min) if unit.is_continuous else (option.r or 0, option.r or 0)
                 q, number = (1 - rational(ends[0]), 1 - rational(ends[1])), numbering.take()
                 root[index][number] = Piece(
-                    self.rows, index, unit, option, rank, q, numbering.sloped.get(number, 0), uses
+                    self.rows,
+                    range(index, system.kinds * len(root), len(root)),
+                    unit,
+                    option,
+                    rank,
+                    q,
+                    numbering.sloped.get(number, 0),
+                    uses,
                 )
         self._symmetric = [indices(units, "twins") for units in expect(proof.get("twins"), list, "twins")]
         check_twins(system, structure, self.rows, options, self._symmetric)
@@ -62,11 +74,11 @@ class _Replay:
         for units, joint in folded(system, structure, self.rows, root, expect(proof.get("folds", []), list, "folds")):
             self._join(root, units, joint)
             self._taken.remove(units[0])
-        most_items = max(len(unit.items) for unit in system.units)
+        most_items = max(Counter(event.unit for event in system.events.values()).values())
         for stages in expect(proof.get("merges"), list, "merges"):
             self._join(root, *merged(self.rows, root, expect(stages, list, "merges"), most_items))
         self._root, minorants = root, expect(proof.get("minorants", []), list, "minorants")
-        self._minorant_rows = with_minorants(system, structure, self.rows, root, minorants)
+        self._minorant_rows = with_minorants(structure, self.rows, root, minorants)
         # A Lagrangian bound holds in the box that it was proved on, and in all that come from it.
         self.boxes: dict[int, tuple[Box, LagrangianBound | None]] = {0: (root, None)}
 
@@ -78,8 +90,9 @@ class _Replay:
         for block in self._upper_targets:
             if not block.must_work.keys().isdisjoint(units):
                 block.kinds.clear()
+        joint = [dataclasses.replace(piece, kinds=self._kinds) for piece in joint]
         for index in units:
-            pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0)]
+            pieces = joint if index == units[0] else [MergedPiece([(ZERO,) * 3] * len(self.rows), 0, kinds=self._kinds)]
             root[index] = {self._numbering.take(): piece for piece in pieces}
 
     def apply(self, step: dict[str, Any]) -> None:

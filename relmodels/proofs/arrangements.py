@@ -160,7 +160,11 @@ class Arrangements:
 
     def _type(self, level: int) -> object:
         unit = self._units[level]
-        return self.open_to[level] if level in self.open_to else (_fixed(unit), unit.required, unit.switch)
+        return (
+            self.open_to[level]
+            if level in self.open_to
+            else (_fixed(unit), unit.required, unit.switch, repr(unit.behaviour))
+        )
 
     def is_in_order(self, level: int, kind: int, placed: dict[int, int], left: Left) -> bool:
         """Whether the kind is no earlier than those of the level's leaders, and leaves enough for its followers."""

@@ -16,6 +16,7 @@ from relmodels.proofs.pieces import AnyPiece
 from relmodels.proofs.rows import Row, hazard
 
 UpperTarget = tuple[Row, arb]  # a block with an upper target, and the share of its hazard that is kept
+Extremes = list[tuple[arb, arb]]  # an event's chances to fail and to work, at its best and at its worst
 _HIGHEST_ANCHOR = arb(1 - 2.0**-20)
 
 
@@ -24,7 +25,8 @@ def by_floors(rows: list[Row], box: Box, probes: bool, is_rough: bool) -> Test:
     least = [[min(piece.terms[index][2] for piece in slot.values()) for slot in box] for index in range(len(rows))]
     ends = [_extremes(slot.values()) for slot in box] if any(row.modules for row in rows) else []
 
-    def totals_with(ends: list[list[tuple[arb, arb]]]) -> list[arb]:
+    def totals_with(by_unit: list[list[Extremes]]) -> list[arb]:
+        ends = [own for kind in zip(*by_unit, strict=True) for own in kind]
         hazards = (sum(hazard(module.least_wrong(ends, is_rough)) for module in row.modules) for row in rows)
         return [sum(own, ZERO) + of_modules for own, of_modules in zip(least, hazards, strict=True)]
 
@@ -46,10 +48,10 @@ def by_floors(rows: list[Row], box: Box, probes: bool, is_rough: bool) -> Test:
     return lambda unit, piece: passes_a_cap(unit, piece, totals) or (probes and probed(unit, piece))
 
 
-def _extremes(pieces: Iterable[AnyPiece]) -> list[tuple[arb, arb]]:
-    """A unit's unreliability and reliability at its best and at its worst."""
-    fails, works = map(min, zip(*(piece.least_chances for piece in pieces), strict=True))
-    return [(fails, 1 - fails), (1 - works, works)]
+def _extremes(pieces: Iterable[AnyPiece]) -> list[Extremes]:
+    """By kind of event."""
+    least = (map(min, zip(*kind, strict=True)) for kind in zip(*(one.least_chances for one in pieces), strict=True))
+    return [[(fails, 1 - fails), (1 - works, works)] for fails, works in least]
 
 
 def multipliers_of(step: dict[str, Any], rows: list[Row], key: str = "multipliers") -> list[arb]:
@@ -94,9 +96,15 @@ class Plane:
         upper_targets: Sequence[UpperTarget] = (),
         is_rough: bool = False,
     ) -> None:
-        point = [None if x is None else ball(x, "point") for x in entries(stated_point, 2 * len(box), "point")]
-        weights = [[ZERO if x is None else x.exp() for x in point[2 * unit : 2 * unit + 2]] for unit in range(len(box))]
-        self._prices, self._slopes, constant = [list(multipliers) for _ in box], [[ZERO, ZERO] for _ in box], ZERO
+        kinds = len(next(iter(box[0].values())).least_chances)
+        point = [None if x is None else ball(x, "point") for x in entries(stated_point, 2 * kinds * len(box), "point")]
+        chances = [ZERO if x is None else x.exp() for x in point]
+        weights = [
+            chances[2 * kinds * unit + kind : 2 * kinds * (unit + 1) : kinds]
+            for kind in range(kinds)
+            for unit in range(len(box))
+        ]
+        self._prices, self._slopes, constant = [list(multipliers) for _ in box], [[ZERO] * 2 * kinds for _ in box], ZERO
         for index, (multiplier, row) in enumerate(zip(multipliers, rows, strict=True)):
             if multiplier == 0:
                 continue
@@ -115,9 +123,9 @@ class Plane:
                     constant += multiplier * wrong.log()
                 elif wrong > 0:  # the hazard is convex in `log P(wrong)`, so it lies above its tangent at the anchor
                     constant += steepness * (wrong / anchor).log() - multiplier * kept * (-anchor).log1p()
-                for (unit, side), share in shares.items():
-                    if unit < len(box):
-                        self._slopes[unit][side] += steepness * share
+                for (event, side), share in shares.items():
+                    if event < len(weights):
+                        self._slopes[event % len(box)][side * kinds + event // len(box)] += steepness * share
         self._priced = [self._nonzero(*pair) for pair in zip(self._prices, self._slopes, strict=True)]
         constant -= sum(map(mul, chain(*self._slopes), (ZERO if x is None else x for x in point)))
         self._cheapest = [min(self._cost(unit, piece) for piece in slot.values()) for unit, slot in enumerate(box)]

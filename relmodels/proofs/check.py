@@ -24,7 +24,6 @@ from relmodels.proofs.assignment import check_assignment
 from relmodels.proofs.failure import ProofFailure, WeakBound, expect, real
 from relmodels.proofs.rows import LARGEST_USE
 from relmodels.proofs.structure import FAILED, WORKING, Structure
-from relmodels.units.probabilities import unit_probabilities
 
 _BOUND_BITS = 640
 _SHORT_PROOF = 5_000  # characters; such a one is quick at any precision
@@ -79,10 +78,11 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
             if side != 0 and not (side == 1 and loss - bound <= allowed * abs(loss)):
                 raise ProofFailure(f"bound: it is not within {to_float(allowed):g} below the design's {to_float(loss)}")
             gap = to_float((loss - bound) / abs(loss)) if side else 0.0
-            what = system.minimize or f"unreliability of {system.maximize}"
+            what = system.minimize or f"{system.criterion.fails} of {system.maximize}"
+            shown = [to_float(x) if system.minimize else system.criterion.shown(to_float(x)) for x in (loss, bound)]
             statement = (
-                f"the design is feasible, with {what} {to_float(loss):.12g}. No feasible design is below "
-                f"{show(to_float(bound), 12)}, so it is optimal to a relative gap of {show(gap, 2, ROUND_CEILING)}."
+                f"the design is feasible, with {what} {shown[0]:.12g}. No feasible design is below "
+                f"{show(shown[1], 12)}, so it is optimal to a relative gap of {show(gap, 2, ROUND_CEILING)}."
             )
         if side == 0 and system.minimize:
             # With no gap there is no room for rounding, so the bound is shown to within a tie.
@@ -127,8 +127,7 @@ def _loss_if_feasible(system: System, structure: Structure, stated: dict[str, An
             resource in system.limits and _may_exceed(uses[resource], rational(system.limits[resource]))
         ):
             raise ProofFailure(f"design: its {resource} is over the limit, or cannot be computed")
-    units = list(map(unit_probabilities, system.units, decisions, precise.copy_reliability))
-    r, q = ({item: units[index][side] for item, index in system.unit_of.items()} for side in (0, 1))
+    r, q = (dict(zip(system.events, side, strict=True)) for side in precise.events())
     for block, target in system.targets.items():
         works, fails = (arb(structure.probability(structure.roots[block], end, r, q)) for end in (WORKING, FAILED))
         least, most = rational(target.least), rational(target.most)

@@ -11,7 +11,6 @@ from flint import arb
 
 from relmodels.base.errors import InputError
 from relmodels.formulas.balls import ZERO, above, below
-from relmodels.problem.system import System
 from relmodels.proofs.boxes import Box
 from relmodels.proofs.failure import ProofFailure, ball, expect, indices
 from relmodels.proofs.rows import Row
@@ -23,7 +22,7 @@ _MOST_CUTS = 5_000
 Cut = frozenset[int]  # levels of the diagram
 
 
-def rounded_rows(system: System, structure: Structure, rows: list[Row], stated: list[Any]) -> list[Row]:
+def rounded_rows(structure: Structure, rows: list[Row], stated: list[Any]) -> list[Row]:
     found = []
     for one in stated:
         row, cut = _row_of(rows, one, "rounded"), frozenset(indices(one.get("cut"), "rounded"))
@@ -31,17 +30,16 @@ def rounded_rows(system: System, structure: Structure, rows: list[Row], stated: 
         _check_cuts(structure, row.kinds[id(_module_at(structure, row, min(cut, default=-1)))], [cut])
         if not (step > 0 and needed > 0 and (needed - 1) * step < -(-(-row.cap).expm1()).log()):
             raise ProofFailure("rounded: a row asks for more steps than its target needs")
-        units = Counter(system.unit_of[structure.order[level]] for level in cut)
+        units = Counter(structure.unit_at[level] for level in cut)
         found.append(Row(arb((len(cut) - 1) * needed), rounded=(units, step, needed)))
     return found
 
 
-def with_minorants(system: System, structure: Structure, rows: list[Row], root: Box, stated: list[Any]) -> list[Row]:
+def with_minorants(structure: Structure, rows: list[Row], root: Box, stated: list[Any]) -> list[Row]:
     """The rows with each stated module replaced by its sum."""
     lower = [
         dataclasses.replace(row, modules=list(row.modules), kinds={}, constants=[(arb(1), arb(1))]) for row in rows
     ]
-    unit_at = [system.unit_of[item] for item in structure.order]
     worst = [
         min(max(above(end[0]) for piece in slot.values() for end in piece.ends), arb(1)) for slot in root if stated
     ]
@@ -57,7 +55,7 @@ def with_minorants(system: System, structure: Structure, rows: list[Row], root: 
         own.modules = others
         if cuts:
             cap = max(ball(one.get("cap"), "minorants"), above(row.cap))
-            own.modules.append(_sum(cuts, unit_at, worst, -(-cap).expm1() / cap, own.constants))
+            own.modules.append(_sum(cuts, structure.unit_at, worst, -(-cap).expm1() / cap, own.constants))
     return lower
 
 

@@ -43,13 +43,13 @@ def folded(
             for unit in {node[0] for node in module}:
                 readers[unit].append((row, place))
     functions = {(id(row), place): row.kinds[id(module)] for row in rows for place, module in enumerate(row.modules)}
-    level_of = {system.unit_of[item]: level for level, item in enumerate(structure.order)}
+    level_of = {unit: level for level, unit in enumerate(structure.unit_at)}
     designs: dict[int, _Designs] = {}
     for fold in folds:
         gate = _gate_of(expect(fold, dict, "folds"))
         units = list(dict.fromkeys(node[0] for node in gate))
-        if any(unit not in readers or len(system.units[unit].items) > 1 for unit in units):
-            raise ProofFailure("folds: a unit is in no module, is folded away, or has more than one item")
+        if any(unit not in readers or unit >= len(root) or not system.units[unit].is_one_event for unit in units):
+            raise ProofFailure("folds: a unit is in no module, is folded away, or has more than one event")
         top = gate[-1][0]
         for key in {(id(row), place) for unit in units for row, place in readers[unit]}:
             functions[key] = _with_one_unit(structure, functions[key], gate, level_of)
@@ -59,7 +59,7 @@ def folded(
         readers[top] = list({(id(row), place): (row, place) for row, place in readers[top]}.values())
     for row in rows if folds else ():
         kinds = [functions[id(row), place] for place in range(len(row.modules))]
-        row.modules = [module_of(system, structure, kind) for kind in kinds]
+        row.modules = [module_of(structure, kind) for kind in kinds]
         row.kinds = {id(module): kind for module, kind in zip(row.modules, kinds, strict=True)}
     trust = 1 - 2 * arb(TIE) * max((one.stages for one in designs.values()), default=0)
     return [(designs[top].units, _pieces(designs[top], trust)) for top in sorted(designs)]

@@ -75,7 +75,7 @@ class LagrangianBound:
             raise ProofFailure("its groups do not hold each unit once")
         self._groups: list[_Group] = []
         for subproblem, own in zip(subproblems, members, strict=True):
-            groups = [_Group(units, [_restricted(row, units) for row in rows]) for units in own if units]
+            groups = [_Group(units, [_restricted(row, units, len(box)) for row in rows]) for units in own if units]
             self._replay(groups, box, expect(subproblem.get("steps"), list, "steps"))
             self._groups += groups
         for group in self._groups:
@@ -142,10 +142,12 @@ class LagrangianBound:
         return passes_the_caps
 
 
-def _restricted(row: Row, units: list[int]) -> Row:
-    modules = [module for module in row.modules if any(unit in units for unit, _, _ in module)]
-    if any(unit not in units for module in modules for unit, _, _ in module):
+def _restricted(row: Row, units: list[int], all_units: int) -> Row:
+    modules = [module for module in row.modules if any(event % all_units in units for event, _, _ in module)]
+    if any(event % all_units not in units for module in modules for event, _, _ in module):
         raise ProofFailure("a group must hold all the units of each module that it touches")
-    return Row(
-        ZERO, modules=[Module((units.index(unit), low, high) for unit, low, high in module) for module in modules]
-    )
+
+    def in_group(event: int) -> int:
+        return event // all_units * len(units) + units.index(event % all_units)
+
+    return Row(ZERO, modules=[Module((in_group(event), low, high) for event, low, high in one) for one in modules])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from decimal import Decimal
 from typing import Any
 
@@ -16,6 +17,7 @@ from relmodels.formulas.balls import INF, below
 from relmodels.formulas.precise import rational
 from relmodels.problem.system import System
 from relmodels.proofs.failure import ProofFailure, entries, expect, indices
+from relmodels.proofs.sized_mixes import check_sized_mixes
 from relmodels.proofs.structure import Structure
 from relmodels.proofs.uses import Use
 from relmodels.units.resolved import Decision, ResolvedUnit
@@ -54,15 +56,16 @@ def options_of(system: System, structure: Structure, proof: dict[str, Any], boun
                 unit,
                 listed,
                 {name: most[index] for name, most in room.items()},
-                _only_helps(system, structure, unit),
+                _only_helps(system, structure, index),
             )
             options.append([_mix(unit, mix) for mix in listed])
         else:
             kinds = enumerate([part.reliability for part in unit.parts] or unit.levels or [unit.r_min])
             options.append(
                 [
-                    Decision(r, n, tuple(n * (part == kind) for part in range(len(unit.parts))), law)
-                    for law, (kind, r), n in itertools.product(unit.laws, kinds, unit.copy_counts)
+                    Decision(r, n, tuple(n * (part == kind) for part in range(len(unit.parts))), mode)
+                    for mode, (kind, r), n in itertools.product(unit.modes, kinds, unit.copy_counts)
+                    if unit.setting(mode).copies in (None, n)
                 ]
             )
     return options
@@ -91,17 +94,18 @@ def _least_use(unit: ResolvedUnit, resource: str, fewest: int) -> arb:
     least = cheapest * (arb(fewest) if cheapest >= 0 else arb(unit.stated_max_copies))
     least += rational(min([Decimal(0), *unit.option_uses.get(resource, {}).values()]))
     if resource in unit.uses:
-        least += Use(unit, resource, fewest).least_up_to(unit.stated_max_copies)
+        uses = (Use(unit, resource, fewest, values) for values in unit.every_option_value(fewest, math.inf))
+        least += min(below(use.least_up_to(unit.stated_max_copies)) for use in uses)
     return below(least * len(unit.items))
 
 
-def _only_helps(system: System, structure: Structure, unit: ResolvedUnit) -> bool:
+def _only_helps(system: System, structure: Structure, unit: int) -> bool:
     """Whether making the unit more reliable can break no target and worsen no objective."""
     for block, root in structure.roots.items():
         for node in structure.below(root):
             level, high, low = structure.nodes[node]
             is_capped = block in system.targets and system.targets[block].most < 1
-            if structure.order[level] in unit.items and (is_capped or not structure.implies(low, high)):
+            if structure.unit_at[level] % len(system.units) == unit and (is_capped or not structure.implies(low, high)):
                 return False
     return True
 
@@ -122,6 +126,9 @@ def _check_mixes(
         most.append(INF)
         for part, own in enumerate(amounts):
             own.append(fmpq(sign * (part == kind)))
+    if unit.sizes:
+        check_sized_mixes(unit, listed, amounts, most, only_helps, bool(relevant & unit.uses.keys()))
+        return
     reliabilities = [rational(part.reliability) for part in unit.parts]
 
     def grown(mix: tuple[Any, Any], part: int) -> tuple[Any, Any]:

@@ -24,7 +24,7 @@ class Row:
     cap: arb
     resource: str | None = None
     modules: list[Module] = field(default_factory=list)
-    must_fail: Counter[int] = field(default_factory=Counter)  # by unit: the factors that are one of its items
+    must_fail: Counter[int] = field(default_factory=Counter)  # by kind and unit: the factors that are one such event
     must_work: Counter[int] = field(default_factory=Counter)
     is_hopeless: bool = False
     is_one_module: bool = False
@@ -50,6 +50,8 @@ def rows_of(system: System, structure: Structure, bound: fmpq | None) -> list[Ro
 
 def upper_targets_of(system: System, structure: Structure) -> list[Row]:
     """For each upper target, its block's factors. The `cap` of each is a floor under their hazards."""
+    if system.kinds > 1:
+        return []
     capped = [(block, -arb(rational(t.most)).log()) for block, t in system.targets.items() if 0 < t.most < 1]
     return [_block_row(system, structure, block, WORKING, floor) for block, floor in capped]
 
@@ -57,7 +59,7 @@ def upper_targets_of(system: System, structure: Structure) -> list[Row]:
 def _block_row(system: System, structure: Structure, block: str, good: int, cap: arb) -> Row:
     row = Row(cap, is_hopeless=structure.roots[block] == 1 - good)
     for nodes, exit in _factors(structure, structure.roots[block], good):
-        module = module_of(system, structure, kind := structure.alone(nodes, exit, good))
+        module = module_of(structure, kind := structure.alone(nodes, exit, good))
         if len(module) > 1:
             row.modules.append(module)
             row.kinds[id(module)] = kind
@@ -67,11 +69,11 @@ def _block_row(system: System, structure: Structure, block: str, good: int, cap:
     return row
 
 
-def module_of(system: System, structure: Structure, function: int) -> Module:
+def module_of(structure: Structure, function: int) -> Module:
     nodes = structure.below(function)
     number = {WORKING: RIGHT, FAILED: WRONG} | {node: place for place, node in enumerate(nodes, 2)}
     listed = (structure.nodes[node] for node in nodes)
-    return Module((system.unit_of[structure.order[level]], number[low], number[high]) for level, high, low in listed)
+    return Module((structure.unit_at[level], number[low], number[high]) for level, high, low in listed)
 
 
 def _factors(structure: Structure, root: int, good: int) -> Iterator[tuple[list[int], int]]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -108,14 +109,16 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
     """The units merged and their joint pieces. Their modules are removed from the rows."""
     units = [expect(entries(stage, 3, "stage")[0], int, "stage") for stage in stages]
     nodes: list[tuple[Any, ...]] = []
+    kinds: dict[int, set[int]] = {}  # the events of each unit that are read
     for index, row in enumerate(rows):
-        for module in [module for module in row.modules if any(unit in units for unit, _, _ in module)]:
+        for module in [module for module in row.modules if any(event % len(slots) in units for event, _, _ in module)]:
             row.modules.remove(module)
             name = {RIGHT: RIGHT, WRONG: WRONG} | {node: (len(nodes), node) for node in range(2, len(module) + 2)}
-            for node, (unit, low, high) in enumerate(module, 2):
-                reads = ("fails", unit), name[low], ("works", unit), name[high]
+            for node, (event, low, high) in enumerate(module, 2):
+                kinds.setdefault(event % len(slots), set()).add(event)
+                reads = ("fails", event), name[low], ("works", event), name[high]
                 nodes.append((name[node], reads, index if node == len(module) + 1 else None))
-    trust = _trust(nodes, units, most_items)
+    trust = _trust(nodes, [kinds.get(unit, set()) for unit in units], most_items)
     states = _States(slots, len(rows))
     states.known = {RIGHT: np.zeros(1), WRONG: np.ones(1)}
     for stage in stages:
@@ -123,8 +126,9 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
         if any(len(piece.ends) > 1 for piece in pieces):
             raise ProofFailure("only discrete units can be merged")
         known, waiting = states.known, []
-        for side, word in enumerate(("fails", "works")):
-            known[word, stage[0]] = down([max(below(piece.ends[0][side]), ZERO) for piece in pieces])[states.choice]
+        for event, (side, word) in product(kinds.get(stage[0], ()), enumerate(("fails", "works"))):
+            chances = (piece.ends_of(event // len(slots))[0][side] for piece in pieces)
+            known[word, event] = down([max(below(chance), ZERO) for chance in chances])[states.choice]
         for key, reads, top_of in nodes:
             if not all(read in known for read in reads):
                 waiting.append((key, reads, top_of))
@@ -148,17 +152,17 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
     return units, [MergedPiece([(term,) * 3 for term in state], rank) for rank, state in enumerate(terms)]
 
 
-def _trust(nodes: list[tuple[Any, ...]], units: list[int], most_items: int) -> float:
+def _trust(nodes: list[tuple[Any, ...]], events: list[set[int]], most_items: int) -> float:
     """What the ties of all the stages leave. One share for every module keeps true ties between them."""
     known: set[Hashable] = {RIGHT, WRONG}
     ties = 0
-    for count, unit in enumerate(units, 1):
-        known |= {("fails", unit), ("works", unit)}
+    for count, own in enumerate(events, 1):
+        known.update(product(("fails", "works"), own))
         for key, reads, _ in nodes:
             known |= {key} if known.issuperset(reads) else set()
         needed = {read for key, reads, _ in nodes if key not in known for read in reads}
         # A path multiplies one known node by the items of the units that wait, and each may lose a tie.
-        ties += 1 + most_items * sum(("fails", unit) in needed for unit in units[:count])
+        ties += 1 + most_items * sum(any(("fails", event) in needed for event in unit) for unit in events[:count])
     return 1 - TIE * ties
 
 

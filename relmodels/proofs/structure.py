@@ -30,9 +30,11 @@ class Structure:
     """
 
     def __init__(self, system: System, order: Sequence[str]) -> None:
-        if len(set(order)) != len(order) or not set(order) <= set(system.items):
+        if len(set(order)) != len(order) or not set(order) <= system.events.keys():
             raise ProofFailure("order: it repeats a unit, or names one that the problem does not have")
         self.order = list(order)
+        rows = dict(zip(system.events, system.event_rows, strict=True))
+        self.unit_at = [rows[event] for event in order]  # a further kind of event is numbered on from the units
         self.nodes = [(len(order), FAILED, FAILED), (len(order), WORKING, WORKING)]
         self._numbers: dict[tuple[int, int, int], int] = {}
         self._chosen: dict[tuple[int, int, int], int] = {}
@@ -43,9 +45,9 @@ class Structure:
         stack = [top]
         while stack:
             step = stack[-1]
-            if step not in self._built and step in system.unit_of:
+            if step not in self._built and step in system.events:
                 raise ProofFailure(f"order: it leaves out {step!r}")
-            inputs = () if step in self._built else step.inputs if isinstance(step, Gate) else (system.blocks[step],)
+            inputs = () if step in self._built else step.inputs if isinstance(step, Gate) else (system.gates[step],)
             if waiting := [member for member in inputs if member not in self._built]:
                 stack += waiting
             elif stack.pop() not in self._built:
@@ -63,7 +65,7 @@ class Structure:
                 return self._choose(inputs[0], FAILED, WORKING)
             case "xor":
                 return reduce(lambda a, b: self._choose(b, self._choose(a, FAILED, WORKING), a), inputs, FAILED)
-            case "pivot":
+            case "pivot" | "select":
                 return self._choose(*inputs)
             case "at_least":
                 reaches = [WORKING] + [FAILED] * gate.k

@@ -24,20 +24,24 @@ def check_twins(
     readers: dict[int, set[int]] = {unit: set() for unit in listed}
     for row in rows if listed else ():
         for module in row.modules:
-            for unit in readers.keys() & {node[0] for node in module}:
+            for unit in readers.keys() & {node[0] % len(options) for node in module}:
                 readers[unit].add(row.kinds[id(module)])
-    level_of = {item: level for level, item in enumerate(structure.order)}
+    level_of = {unit: level for level, unit in enumerate(structure.unit_at)}
 
     def kind(unit: int) -> object:
         own = system.units[unit]
-        roles = [(row.must_work[unit], row.must_fail[unit]) for row in rows]
+        roles = [
+            (row.must_work[one], row.must_fail[one])
+            for row in rows
+            for one in range(unit, system.kinds * len(options), len(options))
+        ]
         return dataclasses.replace(own, name="", items=[""] * len(own.items)), options[unit], roles, readers[unit]
 
     def can_trade(function: int, pair: tuple[int, int]) -> bool:
         """It is the same whichever of the two has failed."""
-        if len(system.units[pair[0]].items) > 1:
+        if not system.units[pair[0]].is_one_event:
             return False
-        a, b = (level_of[system.units[unit].items[0]] for unit in pair)
+        a, b = (level_of[unit] for unit in pair)
         return len({structure.given(structure.given(function, a, works), b, not works) for works in (False, True)}) == 1
 
     for pair in (pair for units in twins for pair in pairwise(units)):

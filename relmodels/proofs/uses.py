@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from decimal import Decimal
 from functools import cached_property
 
 from flint import arb, fmpq, fmpz
@@ -14,13 +16,14 @@ from relmodels.units.resolved import ResolvedUnit
 
 
 class Use:
-    """One item's formula for a resource, at one number of copies."""
+    """One item's formula for a resource, at one number of copies and one set of an option's other values."""
 
-    def __init__(self, unit: ResolvedUnit, resource: str, copies: int) -> None:
+    def __init__(self, unit: ResolvedUnit, resource: str, copies: int, values: Mapping[str, Decimal]) -> None:
+        self._constants = {**unit.exact_constants, **values}
         self._unit, self._resource, self._copies = unit, resource, copies
         self._formula = unit.uses[resource]
         self._whole = 1 - rational(unit.r_max), 1 - rational(unit.r_min)
-        self._encloser = Encloser(self._formula.in_q, unit.exact_constants, span(copies))
+        self._encloser = Encloser(self._formula.in_q, self._constants, span(copies))
         self._at_points: dict[tuple[fmpz, fmpz], Enclosure] = {}
 
     @cached_property
@@ -29,7 +32,7 @@ class Use:
         unit = self._unit
         if unit.parts or unit.r_min == unit.r_max or not self._formula.reads_reliability:
             return None
-        return continuity(self._formula, unit.exact_constants, self._copies)
+        return continuity(self._formula, self._constants, self._copies)
 
     def _require_no_pole(self) -> None:
         if self._continuity and (pole := self._continuity.pole) is not None:
@@ -50,7 +53,7 @@ class Use:
         """With these copies or more, anywhere in the range."""
         copies = span(self._copies, arb(most_copies), arb.nan()) if most_copies > self._copies else span(self._copies)
         stretch = Stretch(*self._whole, self._inner)
-        return enclose(self._formula.in_q, self._unit.exact_constants, stretch, None, copies).value.low
+        return enclose(self._formula.in_q, self._constants, stretch, None, copies).value.low
 
     def at(self, q: fmpq) -> arb:
         """No design has a `q` at which its use is undefined."""

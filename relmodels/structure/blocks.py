@@ -30,7 +30,8 @@ class Gate:
     """A function of whether its inputs work. An input is a gate or the name of a unit or block.
 
     Beside the kinds that expressions can write there are `not`, `xor` and `pivot(x, if_working, if_failed)`,
-    where `if_failed` must imply `if_working`. An empty series always works and an empty parallel never does.
+    where `if_failed` must imply `if_working`. `select` is a pivot without that rule, on an event that no design
+    changes. An empty series always works and an empty parallel never does.
     An `at_least` with weights has the kind `weighted`, so that nothing takes it for a count of members.
 
     Gates compiled from a drawing are shared widely, so walk them with a set of those seen.

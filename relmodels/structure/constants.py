@@ -1,9 +1,9 @@
-"""Gates without the items whose states are known."""
+"""Gates without the items whose states are known, or with other names."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from relmodels.base.numbers import WIDE
 from relmodels.structure.blocks import Expression, Gate
@@ -13,13 +13,27 @@ _CONSTANT = {True: Gate("series", ()), False: Gate("parallel", ())}
 
 
 def with_constants(blocks: Mapping[str, Expression], works: Mapping[str, bool]) -> dict[str, Expression]:
-    folded: dict[Expression, Expression] = {name: _CONSTANT[state] for name, state in works.items()}
+    return _rebuilt(blocks, {name: _CONSTANT[state] for name, state in works.items()}, _simplified)
+
+
+def with_names_changed(blocks: Mapping[str, Expression], names: Mapping[str, str]) -> dict[str, Expression]:
+    def renamed(gate: Gate, inputs: tuple[Expression, ...]) -> Gate:
+        return dataclasses.replace(gate, inputs=inputs, order=tuple(names.get(one, one) for one in gate.order))
+
+    return _rebuilt(blocks, dict(names.items()), renamed)
+
+
+def _rebuilt(
+    blocks: Mapping[str, Expression],
+    folded: dict[Expression, Expression],
+    rebuild: Callable[[Gate, tuple[Expression, ...]], Expression],
+) -> dict[str, Expression]:
     stack = [gate for gate in blocks.values() if isinstance(gate, Gate)]
     while stack:
         if waiting := [one for one in stack[-1].inputs if isinstance(one, Gate) and one not in folded]:
             stack += waiting
         elif (gate := stack.pop()) not in folded:
-            folded[gate] = _simplified(gate, tuple(folded.get(one, one) for one in gate.inputs))
+            folded[gate] = rebuild(gate, tuple(folded.get(one, one) for one in gate.inputs))
     return {name: folded.get(expression, expression) for name, expression in blocks.items()}
 
 

@@ -9,16 +9,20 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
 
+from flint import arb, ctx
+
 from relmodels.base import checks
 from relmodels.base.errors import InputError, brief, located
 from relmodels.base.measures import HOURS_PER_FIT, RATE, TIME, amount_in, scaled, size_of
-from relmodels.base.numbers import complement, exact, number, probability
+from relmodels.base.numbers import complement, exact, number, probability, whole
+from relmodels.formulas.precise import log_of, rational
+from relmodels.formulas.tails import poisson_tails
 
 DECIMALS = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
 # An exponential has no last digit. A target keeps fewer digits than a unit and is rounded outward, so that failure
 # rates which add up to exactly their target do meet it.
-_UNIT_DIGITS, _TARGET_DIGITS = 32, 24
+UNIT_DIGITS, TARGET_DIGITS = 32, 24
 _NEVER_FAILS, _SURELY_FAILS = Decimal("1e-299"), 680
 
 # What the names of a unit's rate mean in its formulas.
@@ -41,7 +45,7 @@ def factor_for(term: str, measure: str) -> Fraction:
     return size * (HOURS_PER_FIT if term == "fit" else 1)
 
 
-def _measured(term: str, value: object, place: str) -> float:
+def measured(term: str, value: object, place: str) -> float:
     """A number, or a text such as `15 years`."""
     if isinstance(value, str) and (amount := amount_in(value)):
         with located(place):
@@ -59,11 +63,11 @@ def positive(value: object, place: str) -> float:
 
 
 def duration(value: object, place: str) -> float:
-    return positive(_measured("time", value, place), place)
+    return positive(measured("time", value, place), place)
 
 
 def _rate(term: str, value: object, place: str) -> float:
-    if (checked := _measured(term, value, place)) < 0:
+    if (checked := measured(term, value, place)) < 0:
         raise InputError(f"a failure rate cannot be negative, as {checked} is", place)
     return checked
 
@@ -76,6 +80,17 @@ def _weibull(value: object, place: str) -> dict[str, Any]:
         "shape": positive(keys["shape"], f"{place}.shape"),
         "scale": checks.value_or_span(keys["scale"], f"{place}.scale", duration),
     }
+
+
+def _law_of(example: str, **numbers: Callable[[Any, str], float]) -> Callable[[Any, str], dict[str, float]]:
+    def check(value: object, place: str) -> dict[str, float]:
+        if len(keys := checks.table(value, place, numbers)) < len(numbers):
+            raise InputError(f"this law needs both its numbers, as in {example}", place)
+        if key := next((key for key in keys if isinstance(keys[key], list | tuple)), None):
+            raise InputError("this law takes one value and no range; list a part for each", f"{place}.{key}")
+        return {key: own(keys[key], f"{place}.{key}") for key, own in numbers.items()}
+
+    return check
 
 
 def _value_or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], Any]:
@@ -91,11 +106,21 @@ STAND_INS: dict[str, Callable[[Any, str], Any]] = {
     "weibull": _weibull,
 }
 TERMS = {"reliability": _value_or_span(probability), **STAND_INS}
+# These stand in only for a unit's or a part's reliability. A plain number of such a name is a formula's parameter.
+FURTHER_LIVES = {
+    "erlang": _law_of(
+        "{ shape = 2, rate = 0.005 }",
+        shape=lambda value, place: whole(value, place, 1, 1000),
+        rate=partial(_rate, "failure_rate"),
+    ),
+    "lognormal": _law_of("{ mu = 9, sigma = 0.5 }", mu=number, sigma=positive),
+}
 
 
 def stated_term(keys: Mapping[str, Any], place: str) -> str | None:
     """Which of the ways to state a reliability these keys use."""
     terms = [term for term in TERMS if keys.get(term) is not None]
+    terms += [term for term in FURTHER_LIVES if isinstance(keys.get(term), Mapping)]
     if len(terms) > 1:
         raise InputError(f"{terms[0]} and {terms[1]} state the same thing; keep one", place)
     return terms[0] if terms else None
@@ -140,17 +165,31 @@ def reliability_range(
     if rounding == "inward":
         return survival(worst, rounding=ROUND_CEILING), survival(best, rounding=ROUND_FLOOR)
     if rounding == "outward":
-        return survival(worst, _TARGET_DIGITS, ROUND_FLOOR), survival(best, _TARGET_DIGITS, ROUND_CEILING)
+        return survival(worst, TARGET_DIGITS, ROUND_FLOOR), survival(best, TARGET_DIGITS, ROUND_CEILING)
     return survival(worst), survival(best)
 
 
 def _hazards(term: str, value: Any, time: Decimal) -> list[Decimal]:
     if term == "weibull":
         return [weibull_hazard(time, exact(scale), exact(value["shape"])) for scale in checks.ends(value["scale"])]
+    if term in FURTHER_LIVES:
+        return [_further_hazard(term, value, time)] * 2
     if term == "mtbf":
         return [DECIMALS.divide(time, exact(mtbf)) for mtbf in checks.ends(value)]
     time = DECIMALS.divide(time, HOURS_PER_FIT) if term == "fit" else time
     return [DECIMALS.multiply(exact(rate), time) for rate in checks.ends(value)]
+
+
+def _further_hazard(term: str, law: Mapping[str, float], time: Decimal) -> Decimal:
+    with ctx.workprec(256):
+        if term == "erlang":
+            works, fails = poisson_tails(arb(rational(exact(law["rate"])) * rational(time)), law["shape"])
+        else:
+            z = (arb(rational(time)).log() - rational(exact(law["mu"]))) / rational(exact(law["sigma"])) / arb(2).sqrt()
+            z = min(max(z, arb(-40)), arb(40))
+            works, fails = z.erfc() / 2, (-z).erfc() / 2
+        hazard = -log_of(works, fails)
+        return Decimal(hazard.str(DECIMALS.prec, radius=False)) if hazard < _SURELY_FAILS else Decimal(_SURELY_FAILS)
 
 
 def weibull_hazard(time: Decimal, scale: Decimal, shape: Decimal) -> Decimal:
@@ -158,7 +197,7 @@ def weibull_hazard(time: Decimal, scale: Decimal, shape: Decimal) -> Decimal:
     return DECIMALS.exp(min(max(exponent, Decimal(-1000)), Decimal(1000)))
 
 
-def survival(hazard: Decimal, digits: int = _UNIT_DIGITS, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+def survival(hazard: Decimal, digits: int = UNIT_DIGITS, rounding: str = ROUND_HALF_EVEN) -> Decimal:
     """exp(-hazard), with `digits` digits in whichever of it and its complement is the smaller."""
     if not _NEVER_FAILS < hazard < _SURELY_FAILS:
         return Decimal(hazard < 1)

@@ -14,14 +14,16 @@ import numpy as np
 from flint import ctx, fmpq, fmpq_poly
 
 from relmodels.base import size_limits
-from relmodels.base.errors import InputError
+from relmodels.base.errors import InputError, located
 from relmodels.base.numbers import Array
 from relmodels.formulas.precise import log_of, rational
+from relmodels.units.laws.capacity import needs_of, with_no_copies
 from relmodels.units.resolved import ResolvedUnit
 
 # Up to this many mixes, listing them all is quicker than building them up.
 _FEW = 3000
 _BLOCK = 128
+_MOST_DOUBLES, _FAINT = 15_000_000, 600
 # Stands for the logarithm of zero. It is finite, so that no copies of a perfect part count for nothing.
 _NEVER = -1e10
 
@@ -32,7 +34,14 @@ def list_mixes(unit: ResolvedUnit, room: Mapping[str, float], drop_dominated: bo
     kinds = len(catalogue.kept)
     # A formula in n may fall as well as rise, so with one in play only mixes of equal size are compared.
     sizes_compare = not unit.uses.keys() & room.keys()
-    if sizes_compare and unit.required == 1 and math.comb(unit.max_copies + kinds, kinds) <= _FEW:
+    if unit.sizes:
+        counts, odds = _every_sized_mix(unit, catalogue)
+        uses = counts @ catalogue.whole_uses
+        uses = uses if sizes_compare else np.column_stack([uses, counts.sum(axis=1), -counts.sum(axis=1)])
+        counts = counts[_not_clearly_beaten(uses, odds, counts) if drop_dominated else slice(None)]
+        if len(counts) > size_limits.MIXES:
+            raise _too_many(unit)
+    elif sizes_compare and unit.required == 1 and math.comb(unit.max_copies + kinds, kinds) <= _FEW:
         counts = _all_mixes(kinds, unit.min_copies, unit.max_copies)
         counts = counts[catalogue.fits(counts)]
         log_fails = counts @ catalogue.log_q[:, None]
@@ -40,7 +49,7 @@ def list_mixes(unit: ResolvedUnit, room: Mapping[str, float], drop_dominated: bo
             odds = log_fails - np.log(-np.expm1(log_fails))
     else:
         counts, odds = _build_up(unit, catalogue, drop_dominated)
-    if drop_dominated and sizes_compare:
+    if drop_dominated and sizes_compare and not unit.sizes:
         counts = counts[catalogue.undominated(counts, odds, unit.required - 1)]
     mixes = np.zeros((len(counts), len(unit.parts)), dtype=int)
     mixes[:, catalogue.kept] = counts
@@ -55,7 +64,10 @@ class _Catalogue:
         scale = math.lcm(*(amount.denominator for row in amounts for amount in row))
         whole = [[int(amount * scale) for amount in row] for row in amounts]
         is_small = all(abs(amount) * unit.max_copies < 2**60 for row in whole for amount in row)
-        marks: list[tuple[Any, ...]] = [(-part.reliability, *row) for part, row in zip(unit.parts, whole, strict=True)]
+        sizes = unit.sizes.parts if unit.sizes else [0] * len(whole)
+        marks: list[tuple[Any, ...]] = [
+            (-part.reliability, -size, *row) for part, size, row in zip(unit.parts, sizes, whole, strict=True)
+        ]
         self.kept = [
             i
             for i, mine in enumerate(marks)
@@ -132,13 +144,64 @@ def _build_up(unit: ResolvedUnit, catalogue: _Catalogue, drop_dominated: bool) -
         if size >= unit.min_copies:
             found.append((counts, odds[:, -1:]))
         if len(counts) + sum(len(mixes) for mixes, _ in found[:-1]) > size_limits.MIXES:
-            raise InputError(
-                f"more than {size_limits.MIXES} mixes of its parts remain; allow fewer parts or copies",
-                f"units.{unit.name}",
-            )
+            raise _too_many(unit)
         if not len(counts):
             break
     return np.concatenate([mixes for mixes, _ in found]), np.concatenate([odds for _, odds in found])
+
+
+def _too_many(unit: ResolvedUnit) -> InputError:
+    cause = f"more than {size_limits.MIXES} mixes of its parts remain; allow fewer parts or copies"
+    return InputError(cause, f"units.{unit.name}")
+
+
+def _every_sized_mix(unit: ResolvedUnit, catalogue: _Catalogue) -> tuple[Array, Array]:
+    """With the log odds of missing each level. The more copies a mix has, the fewer needs are still asked of it."""
+    assert unit.sizes
+    kinds, (r, q) = len(catalogue.kept), (side[catalogue.kept] for side in unit.part_probabilities)
+    with located(f"units.{unit.name}"):
+        needs = needs_of(unit.sizes._replace(parts=tuple(unit.sizes.parts[i] for i in catalogue.kept)), unit.max_copies)
+    counts, last, chances = np.zeros((1, kinds), dtype=np.int16), np.zeros(1, dtype=int), with_no_copies(needs, 1)
+    found: list[tuple[Array, Array]] = []
+    for size in range(unit.max_copies + 1):
+        if size:
+            parent, last = np.nonzero(last[:, None] <= np.arange(kinds))
+            counts = counts[parent] + np.eye(kinds, dtype=np.int16)[last]
+            fits, kept = catalogue.fits(counts), needs.within[unit.max_copies - size]
+            parent, last, counts = parent[fits], last[fits], counts[fits]
+            if len(counts) * (kept + kinds) + sum(own.size for own, _ in found) > _MOST_DOUBLES:
+                raise _too_many(unit)
+            chances = (
+                q[last, None] * chances[:, parent, :kept]
+                + r[last, None] * chances[:, parent[:, None], needs.after[last, :kept]]
+            )
+        if size >= unit.min_copies:
+            found.append((counts, chances[:, :, needs.of_level]))
+    works, fails = np.concatenate([own for _, own in found], axis=1)
+    with np.errstate(divide="ignore"):
+        odds = np.log(fails) - np.log(works)
+    # Where doubles may underflow, a chance that small is not known well enough to compare.
+    may_underflow = (
+        unit.max_copies * min(own[own > _NEVER].min(initial=0) for own in (catalogue.log_q, catalogue.log_r)) < -_FAINT
+    )
+    return np.concatenate([own for own, _ in found]), np.where(may_underflow & (np.abs(odds) > _FAINT), np.nan, odds)
+
+
+def _not_clearly_beaten(uses: Array, odds: Array, counts: Array) -> Array:
+    """A mix goes if another uses no more, and at each level is better by more than rounding, or as sure or hopeless."""
+    ranks = [np.unique(column, return_inverse=True)[1] for column in uses.T]
+    rows = np.column_stack([*ranks, odds])
+    is_known = ~np.isnan(rows).any(axis=1)
+    leaders = np.flatnonzero(is_known)[undominated(rows[is_known])]
+    margin = 1e-12 * (1 + counts.sum(axis=1).max(initial=0))
+    wanted = rows - margin * (np.arange(rows.shape[1]) >= len(ranks))
+    left = np.setdiff1d(np.arange(len(rows)), leaders)
+    for start in range(0, len(leaders), _BLOCK):
+        beaten = np.ones((len(own := leaders[start : start + _BLOCK]), len(left)), dtype=bool)
+        for theirs, mine in zip(rows[own].T, wanted[left].T, strict=True):
+            beaten &= theirs[:, None] <= mine
+        left = left[~beaten.any(axis=0)]
+    return np.union1d(leaders, left)
 
 
 def undominated(rows: Array) -> Array:

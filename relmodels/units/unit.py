@@ -6,33 +6,56 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from numbers import Number
+from typing import TYPE_CHECKING, Any
 
 from relmodels.base import checks, size_limits
 from relmodels.base.errors import InputError, brief, nearest, unknown
 from relmodels.base.numbers import number, probability, whole
 from relmodels.formulas.parse import RESERVED
+from relmodels.units.further_keys import FURTHER_KEYS, PART_KEYS, SHARES_OF_TIME
 from relmodels.units.laws.law import strategies
-from relmodels.units.lifetimes import STAND_INS, TERMS, is_range, stated_term
+from relmodels.units.lifetimes import FURTHER_LIVES, STAND_INS, TERMS, is_range, stated_term
 
 # The keys that give a unit its reliability.
 SOURCES = (*TERMS, "choices")
-# What engineers state of a unit that is no resource, and why it has no effect.
+_UNSCALED = "scale the failure rate by it yourself"
+_REPAIR = 'nothing is repaired in a mission; for repair write measure = "availability", and mttr'
+_TESTS = 'for proof tests write measure = "pfd", with test_interval and coverage'
+# What engineers state of a unit that is no resource, and what would give it an effect.
 NOT_MODELLED = {
-    **dict.fromkeys(("mttr", "mdt", "repair_time", "repair_rate", "availability"), "nothing is repaired in a mission"),
-    **dict.fromkeys(
-        ("beta", "beta_factor", "ccf"), "units fail independently; state a shared cause as a unit in series"
-    ),
-    **dict.fromkeys(("duty", "duty_cycle", "utilisation", "utilization"), "scale the failure rate by it yourself"),
-    **dict.fromkeys(("test_interval", "proof_test_interval", "coverage"), "nothing is tested in a mission"),
+    **dict.fromkeys(("mttr", "mdt", "repair_time", "repair_rate", "availability", "unavailability", "crews"), _REPAIR),
+    **dict.fromkeys(("beta", "beta_factor", "ccf", "common_cause"), "for a shared cause write common_cause.beta"),
+    **dict.fromkeys(("duty", "duty_cycle", "utilisation", "utilization"), _UNSCALED),
+    **dict.fromkeys(("test_interval", "proof_test_interval", "coverage"), _TESTS),
+    "beta_detected": 'write common_cause.beta_detected, under measure = "pfd"',
+    "capacity": "state the problem's demand, for it to meet",
+    "dormant": "for a warm spare write spares.dormant",
+    "switch_once": "write spares.switch_once",
+    "spares": 'write copies, and strategy = "standby" if the spares wait',
+    "voting": 'write it as text, such as voting = "2oo3"',
 }
 
 Span = float | tuple[float, float]
+Stated = float | str | Sequence[float | str] | Mapping[str, object] | None
 
 
-@dataclass(frozen=True)
+class _NewTable(dict[str, float]):
+    """A default that stands for an empty table of one's own, and shows as that of a dataclass does."""
+
+    def __repr__(self) -> str:
+        return "<factory>"
+
+
+_NEW_TABLE = _NewTable()
+
+
+@dataclass(frozen=True, init=False)
 class Part:
-    """A catalogue part: the reliability of one copy, and what one copy uses. As for a unit, a rate may stand in."""
+    """A catalogue part: the reliability of one copy, and what one copy uses. As for a unit, a rate may stand in.
+
+    Any other keyword is a further key, such as `mttr` or `capacity`, or a parameter for its unit's formulas.
+    """
 
     name: str
     reliability: float | None = None
@@ -43,6 +66,31 @@ class Part:
     mtbf: float | None = field(default=None, repr=False)
     fit: float | None = field(default=None, repr=False)
     weibull: Mapping[str, float] | None = field(default=None, repr=False)
+    parameters: Mapping[str, Stated] = field(default_factory=dict, repr=False)
+
+    def __init__(
+        self,
+        name: str,
+        reliability: float | None = None,
+        uses: Mapping[str, float] = _NEW_TABLE,
+        *,
+        unreliability: float | None = None,
+        failure_rate: float | None = None,
+        mtbf: float | None = None,
+        fit: float | None = None,
+        weibull: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Stated] | None = None,
+        **further: Stated,
+    ) -> None:
+        vars(self).update(name=name, reliability=reliability, uses={} if uses is _NEW_TABLE else uses)
+        vars(self).update(unreliability=unreliability, failure_rate=failure_rate, mtbf=mtbf, fit=fit, weibull=weibull)
+        vars(self).update(parameters={**(parameters or {}), **further})
+
+
+def part_keys(part: Part) -> dict[str, Any]:
+    """The keys that a part sets, parameters among them."""
+    keys = {key: value for key, value in vars(part).items() if key != "parameters"} | dict(part.parameters)
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 @dataclass(init=False, repr=False)
@@ -51,7 +99,8 @@ class Unit:
 
     The arguments are the unit keys of a problem file. A pair is a range to decide in, and `None` inherits from the
     problem's defaults. `unreliability`, `failure_rate`, `mtbf`, `fit` or `weibull` may stand in for `reliability`.
-    Any other keyword is a parameter for the formulas.
+    Any other keyword is a further key, such as `voting`, `mttr` or `common_cause`, or a parameter for the formulas.
+    Both kinds are kept in `parameters`.
 
     >>> Unit(reliability=(0.5, 0.99), copies=(1, 4), uses={"cost": "k * n / q"}, k=2)
     Unit(reliability=(0.5, 0.99), copies=(1, 4), uses={'cost': 'k * n / q'}, k=2)
@@ -72,7 +121,7 @@ class Unit:
     strategy: str | None
     switch: float | None
     levels: int | None
-    parameters: dict[str, float]
+    parameters: dict[str, Any]
 
     def __init__(
         self,
@@ -93,7 +142,7 @@ class Unit:
         strategy: str | None = None,
         switch: float | None = None,
         levels: int | None = None,
-        **parameters: float,
+        **parameters: Stated,
     ) -> None:
         self.reliability = reliability
         self.unreliability = unreliability
@@ -110,7 +159,23 @@ class Unit:
         self.strategy = strategy
         self.switch = switch
         self.levels = levels
-        self.parameters = parameters
+        self.parameters = {
+            key: value for key, value in parameters.items() if value is not None or key not in FURTHER_KEYS
+        }
+
+    def __setattr__(self, key: str, value: object) -> None:
+        if key not in FURTHER_KEYS:
+            super().__setattr__(key, value)
+        else:
+            changed = self.parameters | {key: value}
+            self.parameters = {name: entry for name, entry in changed.items() if entry is not None}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, key):
+            if key not in FURTHER_KEYS:
+                raise AttributeError(f"a Unit has no attribute {key!r}")
+            return self.parameters.get(key)
 
     def __repr__(self) -> str:
         return f"Unit({', '.join(f'{key}={value!r}' for key, value in stated_keys(self).items())})"
@@ -122,12 +187,25 @@ def stated_keys(unit: Unit) -> dict[str, Any]:
     return keys | unit.parameters
 
 
-def inherited_keys(unit: Unit, defaults: Unit) -> dict[str, Any]:
-    """A unit that states its reliability, in any way, inherits none."""
+def sources_in(keys: Mapping[str, Any], measure: str = "reliability") -> set[str]:
+    """Those of the keys that give a unit its reliability."""
+    found = keys.keys() & {*SOURCES, *(SHARES_OF_TIME if measure == "availability" else ())}
+    return found | {term for term in FURTHER_LIVES if isinstance(keys.get(term), Mapping)}
+
+
+def inherited_keys(unit: Unit, defaults: Unit, measure: str = "reliability") -> dict[str, Any]:
+    """A unit that states its reliability, in any way, inherits none. Nor does one inherit what its voting says."""
     own, shared = stated_keys(unit), stated_keys(defaults)
-    if not own.keys().isdisjoint(SOURCES):
-        shared = {key: value for key, value in shared.items() if key not in SOURCES}
-    return shared | own
+    dropped = sources_in(shared, measure) if sources_in(own, measure) else set()
+    if isinstance(own.get("voting"), str | tuple):
+        dropped |= {"copies", "required"}
+    elif isinstance(shared.get("voting"), str | tuple) and own.keys() & {"copies", "required"}:
+        dropped.add("voting")
+    if isinstance(own.get("spares"), Mapping) and "switch_once" in own["spares"]:
+        dropped.add("switch")
+    elif isinstance(shared.get("spares"), Mapping) and "switch" in own:
+        shared["spares"] = {key: value for key, value in shared["spares"].items() if key != "switch_once"}
+    return {key: value for key, value in shared.items() if key not in dropped} | own
 
 
 def checked_unit(value: object, place: str) -> Unit:
@@ -137,13 +215,15 @@ def checked_unit(value: object, place: str) -> Unit:
     for key, entry in keys.items():
         if key in UNIT_KEYS:
             checked[key] = UNIT_KEYS[key](entry, f"{place}.{key}")
+        elif key in FURTHER_KEYS and not isinstance(entry, Number):
+            checked[key] = FURTHER_KEYS[key](entry, f"{place}.{key}")
         elif key in RESERVED:
             remedy = {"r": "write reliability", "n": "write copies"}.get(key, "give the parameter another name")
             raise InputError(f"{key!r} has its own meaning in formulas; {remedy}", f"{place}.{key}")
         elif isinstance(entry, str | bool | list | tuple | Mapping) and (
-            not isinstance(entry, str) or nearest(key, UNIT_KEYS)
+            not isinstance(entry, str) or nearest(key, [*UNIT_KEYS, *FURTHER_KEYS])
         ):
-            raise unknown("key", key, UNIT_KEYS, place)
+            raise unknown("key", key, [*UNIT_KEYS, *FURTHER_KEYS], place)
         else:
             checked[key] = number(entry, f"{place}.{key}")
     stated_term(checked, place)
@@ -159,7 +239,7 @@ def _copies(value: object, place: str) -> Any:
         return math.inf if isinstance(end, str | float) and end in ("inf", math.inf) else whole(end, place)
 
     if isinstance(value, str) and re.search(r"(?i)n *\+|[0-9] *(?:n|oo|of|/)", value):
-        remedy = "state how many are fitted as copies, and how many must work as required"
+        remedy = 'write voting = "2oo3", or state how many are fitted as copies, and how many must work as required'
         raise InputError(f"expected a number or [min, max], found {brief(value)}; {remedy}", place)
     copies = checks.value_or_span(value, place, count)
     if checks.ends(copies)[0] > size_limits.COPIES:
@@ -180,16 +260,28 @@ def _strategy(value: object, place: str) -> str:
 
 
 def _part(value: object, place: str) -> Part:
-    keys = vars(value) if isinstance(value, Part) else checks.table(value, place, ("name", "uses", *TERMS))
-    term = stated_term(keys, place)
-    if "name" not in keys or term is None:
+    keys = part_keys(value) if isinstance(value, Part) else checks.table(value, place)
+    known = {**TERMS, **{key: FURTHER_KEYS[key] for key in PART_KEYS}}
+    checked: dict[str, Any] = {}
+    for key, entry in keys.items():
+        if key in known and entry is not None:
+            checked[key] = known[key](entry, f"{place}.{key}")
+            if is_range(key, checked[key]):
+                raise InputError("a part has one value, not a range; list a part for each", f"{place}.{key}")
+        elif key in (*UNIT_KEYS, *FURTHER_KEYS, *RESERVED, "parameters") and key not in (*known, "uses"):
+            raise InputError(f"unknown key {key!r} of a part; state it on the unit, or give it another name", place)
+        elif key not in (*known, "name", "uses"):
+            if not isinstance(entry, Number) or isinstance(entry, bool):
+                raise unknown("key", key, ["name", "uses", *known], place)
+            checked[key] = number(entry, f"{place}.{key}")
+    stated_term(checked, place)
+    if "name" not in keys or not sources_in(checked, "availability"):
+        if slip := next((key for key in checked if key not in known and nearest(key, ["name", *TERMS], 0.75)), None):
+            raise unknown("key", slip, ["name", *TERMS], place)
         missing = "reliability" if "name" in keys else "name"
         raise InputError(f"this part has no {missing}; give each part a name and a reliability", place)
-    stated = TERMS[term](keys[term], f"{place}.{term}")
-    if is_range(term, stated):
-        raise InputError("a part has one value, not a range; list a part for each", f"{place}.{term}")
     uses = checks.each(keys.get("uses", {}), f"{place}.uses", number)
-    return Part(checks.name(keys["name"], f"{place}.name"), uses=uses, **{term: stated})
+    return Part(checks.name(keys["name"], f"{place}.name"), uses=uses, **checked)
 
 
 def _choices(value: object, place: str) -> tuple[Part, ...]:

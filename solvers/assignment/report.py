@@ -10,7 +10,7 @@ from relmodels.problem.system import System
 
 def position_importance(system: System, design: Design) -> dict[str, dict[str, float]]:
     """Each position's Birnbaum importance, in the shape that `evaluate` gives it."""
-    r, q = evaluator_of(system).item_probabilities(evaluator_of(system).batch_of([design]))
+    r, q = evaluator_of(system).event_probabilities(evaluator_of(system).batch_of([design]))
     birnbaum = system.diagram.birnbaum(system.main_block, r, q, system.diagram.sweep(r, q))
     by_item = dict(zip(system.items, birnbaum[:, 0].tolist(), strict=True))
     return {position: {"birnbaum": by_item[position]} for position in stock_of(system.assign).positions}

@@ -58,7 +58,11 @@ class _Finder:
         types = []
         for level, item in enumerate(system.diagram.order):
             unit = system.units[system.unit_of[system.items[item]]]
-            key = rows[level].tobytes() if level in rows else (decision_of(unit, None, ""), unit.required, unit.switch)
+            key = (
+                rows[level].tobytes()
+                if level in rows
+                else (decision_of(unit, None, ""), unit.required, unit.switch, repr(unit.behaviour))
+            )
             types.append(numbers.setdefault(key, len(numbers)))
         return np.array(types)
 

@@ -58,7 +58,7 @@ def _achieved(plan: Plan, found: Found) -> tuple[dict[Key, Any], dict[str, Count
     system = found.system
     batch = evaluator_of(system).batch_of([found.checked.design])
     with np.errstate(divide="ignore"):
-        log_q = dict(zip(system.items, np.log(evaluator_of(system).item_probabilities(batch)[1][:, 0]), strict=True))
+        log_q = dict(zip(system.items, np.log(evaluator_of(system).event_probabilities(batch)[1][:, 0]), strict=True))
     known = {Key("block", item): value for item, value in log_q.items()}
     by_unit = evaluator_of(system).unit_uses(batch)
     uses: dict[str, Counter[str]] = {name: Counter() for name in plan.elements}

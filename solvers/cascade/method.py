@@ -42,6 +42,8 @@ _SECONDS_TO_COMBINE = 60.0
 def refusal(system: System, settings: Settings) -> str | None:
     if settings.model is not None:
         return "builds a model for each element, so it cannot take this one (relmodels.Cascade can be added to)"
+    if system.beyond_units:
+        return f"does not take {system.beyond_units}"
     return "does not take an assignment" if system.assign else None if system.is_discrete else missing_ipopt()
 
 

@@ -50,7 +50,7 @@ def set_ranges(system: System, options: list[Options], elements: dict[str, Eleme
     q = np.hstack([evaluator.q_min, evaluator.q_max])
     anywhere = {name: np.full(2, float(low)) for name, (low, _) in system.variables.items()}
     firsts = batch_of_picks(options, np.zeros(q.shape, dtype=int), q, anywhere)
-    of_first_options = dict(zip(system.items, evaluator.item_probabilities(firsts)[1].tolist(), strict=True))
+    of_first_options = dict(zip(system.items, evaluator.event_probabilities(firsts)[1].tolist(), strict=True))
     for unit, choices in zip(system.units, options, strict=True):
         if unit.r_formula:
             span = [0.0, 1.0]
@@ -108,7 +108,7 @@ def sweep_elements(elements: dict[str, Element], known: dict[Key, Any]) -> dict[
 def point_of(system: System, options: list[Options], elements: dict[str, Element], design: Design) -> Point:
     evaluator = evaluator_of(system)
     batch = evaluator.batch_of([design])
-    fails = dict(zip(system.items, evaluator.item_probabilities(batch)[1][:, 0], strict=True))
+    fails = dict(zip(system.items, evaluator.event_probabilities(batch)[1][:, 0], strict=True))
     known = {Key("block", item): q for item, q in fails.items()}
     for name, block in _supplied_blocks(elements).items():
         known[block] = fails[name] if name in fails else evaluator.evaluate(batch).unreliability[name][0]

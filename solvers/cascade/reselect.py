@@ -143,9 +143,9 @@ class Reselection:
         now = evaluator.batch_of([design_at(system, self._plan.options, centre)])
         batch, column = self._batch(units, picks, log_q, now)
         uses, uses_now = evaluator.unit_uses(batch), evaluator.unit_uses(now)
-        works, fails = evaluator.item_probabilities(now)
+        works, fails = evaluator.event_probabilities(now)
         nodes = system.diagram.sweep(works, fails)
-        rise = evaluator.item_probabilities(batch)[1] - fails
+        rise = evaluator.event_probabilities(batch)[1] - fails
 
         def use_change(resource: str, size: float) -> Array:
             return (uses[resource] - uses_now[resource])[units, column] / size
@@ -154,7 +154,7 @@ class Reselection:
             r, q = nodes[system.diagram.roots[block], :, 0]
             change = np.zeros(batch.q.shape)
             lost = system.diagram.birnbaum(block, works, fails, nodes) * rise / max(r, 1e-300)
-            np.add.at(change, evaluator.unit_of_item, -np.log1p(-np.minimum(lost, 1 - 1e-12)))
+            np.add.at(change, evaluator.unit_of_event, -np.log1p(-np.minimum(lost, 1 - 1e-12)))
             return change[units, column], -math.log1p(-q) if q < 0.5 else -math.log(max(r, 1e-300))
 
         rules = []

@@ -15,7 +15,7 @@ from relmodels.solvers.cascade.plan import Plan
 from relmodels.solvers.cascade.points import set_ranges
 from relmodels.solvers.cascade.subproblem import Reply, Subproblem
 from relmodels.structure.blocks import names_in
-from relmodels.units.laws.law import DEFAULT_LAW, LAWS
+from relmodels.units.laws.law import LAWS
 from relmodels.units.unit import Unit
 
 
@@ -94,7 +94,7 @@ def with_supplied(
             subproblems[name].load(replies[name])
             uses = {resource: float(pyo.value(element.supplied.uses.get(resource, 0))) for resource in system.resources}
             r = min(max(1 - pyo.value(element.supplied.unreliability), 0.0), 1.0)
-            fixed[name] = Unit(r, copies=1, required=1, strategy=LAWS[DEFAULT_LAW].name, uses=uses)
+            fixed[name] = Unit(r, copies=1, required=1, strategy=LAWS[0].name, uses=uses)
     if not fixed:
         return system, design
     gone = _inside(system, set(fixed))

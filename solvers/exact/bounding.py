@@ -28,9 +28,9 @@ def floor_totals(relaxation: Relaxation, pieces: Pieces, boxes: Boxes) -> tuple[
     least = boxes.per_slot(np.minimum, pieces.floor[:, boxes.pieces])
     totals = least.sum(axis=2)
     if len(relaxation.modules):
-        fails, works = pieces.fails[:, boxes.pieces], pieces.works[:, boxes.pieces]
-        best = boxes.per_slot(np.minimum, fails[0]), boxes.per_slot(np.maximum, works[0])
-        worst = boxes.per_slot(np.maximum, fails[1]), boxes.per_slot(np.minimum, works[1])
+        fails, works = pieces.chances[: pieces.kinds, :, boxes.pieces], pieces.chances[pieces.kinds :, :, boxes.pieces]
+        best = *boxes.per_slot(np.minimum, fails[:, 0]), *boxes.per_slot(np.maximum, works[:, 0])
+        worst = *boxes.per_slot(np.maximum, fails[:, 1]), *boxes.per_slot(np.minimum, works[:, 1])
         wrong = relaxation.modules.least_wrong(np.array([best, worst]).swapaxes(2, 3))
         totals += relaxation.hazards(wrong * (1 - 1e-12) * (wrong >= FAINT))
     return least, totals
@@ -76,7 +76,7 @@ class Priced:
 
 def relax(relaxation: Relaxation, pieces: Pieces | Points, boxes: Boxes, cutoff: Any, clock: Clock) -> Solution:
     """A priced sum may have a `cutoff` for each box."""
-    ends = pieces.end_count
+    ends, sides = pieces.end_count, relaxation.sides
     columns = pieces.ends[:, :ends, boxes.pieces].swapaxes(1, 2).reshape(len(pieces.ends), -1)
     points = Boxes(np.arange(columns.shape[1]), boxes.sizes * ends, np.arange(len(boxes)), boxes.bound)
     least = points.per_slot(np.minimum, columns)
@@ -85,24 +85,26 @@ def relax(relaxation: Relaxation, pieces: Pieces | Points, boxes: Boxes, cutoff:
         columns[points.from_slots(is_unbounded)] = least[is_unbounded] = 0.0
     caps = np.ones((len(boxes), 1)) * relaxation.caps(cutoff).T
     final = caps[:, 0].copy()
-    caps[:, 0] = np.minimum(final, _working_cap(relaxation, points, columns[2], least[2]))
+    caps[:, 0] = np.minimum(final, _working_cap(relaxation, points, columns[sides], least[sides]))
     is_hazard = np.array([row.resource is None for row in relaxation.rows])
-    is_off = is_unbounded[2:].any(axis=2).T | (is_hazard & (caps <= 0))
+    is_off = is_unbounded[sides:].any(axis=2).T | (is_hazard & (caps <= 0))
     # A limit that nothing in the box can break may still have no slack, and then its multiplier would drift.
     is_off |= (
-        ~is_hazard & (np.arange(len(is_hazard)) > 0) & (caps >= points.per_slot(np.maximum, columns[2:]).sum(axis=2).T)
+        ~is_hazard
+        & (np.arange(len(is_hazard)) > 0)
+        & (caps >= points.per_slot(np.maximum, columns[sides:]).sum(axis=2).T)
     )
-    widest = points.per_slot(np.maximum, np.abs(columns[2:])).sum(axis=2).T
-    scale = np.maximum(np.abs(caps), np.abs(least[2:]).sum(axis=2).T)
+    widest = points.per_slot(np.maximum, np.abs(columns[sides:])).sum(axis=2).T
+    scale = np.maximum(np.abs(caps), np.abs(least[sides:]).sum(axis=2).T)
     # A module that nearly always goes wrong has a logarithm near zero, which is then its scale.
     scale = np.where(
         relaxation.is_log,
         np.clip(-relaxation.in_own_terms(caps), 1e-12, 1.0) ** (np.arange(len(is_hazard)) > 0),
         np.where(scale > 0, scale, np.where(widest > 0, widest, 1.0)),
     )
-    columns[2:] = np.clip(columns[2:] / points.from_boxes(scale.T), -_RANGE, _RANGE)
+    columns[sides:] = np.clip(columns[sides:] / points.from_boxes(scale.T), -_RANGE, _RANGE)
     kept = np.ones((len(boxes), len(relaxation.upper_targets.floor) if relaxation.upper_targets else 0))
-    hulls = Hulls(points, columns, is_unbounded[:2], is_off, relaxation.in_own_terms(caps) / scale, scale, kept)
+    hulls = Hulls(points, columns, is_unbounded[:sides], is_off, relaxation.in_own_terms(caps) / scale, scale, kept)
     if relaxation.upper_targets:
         return _under_upper_targets(relaxation, hulls, clock)
     return minimise(relaxation, hulls, caps[:, 0] == final, clock)

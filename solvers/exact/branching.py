@@ -69,7 +69,7 @@ class Plan:
         self.score, self.goes_left = self._between_options(np.where(np.isfinite(columns), columns, 0.0))
         self.split = np.zeros(len(boxes.pieces), dtype=bool)
         is_infinite = np.isinf(columns[:, 0])
-        lost = self._lost_terms(relaxation, is_infinite) if is_infinite[:2].any() else 0.0
+        lost = self._lost_terms(relaxation, is_infinite) if is_infinite[: pieces.sides].any() else 0.0
         error = 0.0
         if pieces.end_count == 2:
             errors = (boxes.from_slots(priced.prices) * pieces.error[:, boxes.pieces]).sum(axis=0)
@@ -80,7 +80,7 @@ class Plan:
             if self.split.sum() > _FEW_SPLITS:
                 # Then only those go now that may still be the cheapest once the pieces in use are finer.
                 self.split &= priced.reduced.min(axis=0) <= 2 * boxes.from_slots(in_use) + fair_share + lost
-            self.split = (self.split | is_infinite[2:].any(axis=0)) & pieces.can_split[boxes.pieces]
+            self.split = (self.split | is_infinite[pieces.sides :].any(axis=0)) & pieces.can_split[boxes.pieces]
             self._halve_the_crowded(need)
             error = in_use.sum(axis=1, keepdims=True)
         refines = boxes.per_slot(np.logical_or, self.split).max(axis=1, keepdims=True)
@@ -112,8 +112,10 @@ class Plan:
         score = spread.max(axis=0)
         if self._pieces.end_count == 1:
             # What a module's relaxation gains from a mix grows with the square of its spread in `y`.
-            deviation = np.sqrt(runs.per_slot(np.add, offset[0] ** 2 * fractional.weight))
-            score *= np.where(spread[0] > 0, deviation, 1.0)
+            kinds = self._pieces.kinds
+            deviation = np.sqrt(runs.per_slot(np.add, offset[:kinds] ** 2 * fractional.weight))
+            deviation = np.take_along_axis(deviation, spread[:kinds].argmax(axis=0)[None], 0)[0]
+            score *= np.where(spread[:kinds].any(axis=0), deviation, 1.0)
         return np.nan_to_num(score) * ((left > 0) & (left < runs.sizes)), goes_left[fractional.run_of]
 
     def _along_curves(self, errors: Array, need: Array) -> None:
@@ -131,10 +133,10 @@ class Plan:
         on_features = (
             (by_module * relaxation.weights * priced.tangent.steepness + 1e-250)[:, None] @ priced.tangent.pulls
         )[:, 0]
-        pull = relaxation.prices(on_features, priced.multipliers, boxes.sizes.shape[1])[:2]
+        pull = relaxation.prices(on_features, priced.multipliers, boxes.sizes.shape[1])
         lost = np.zeros(len(boxes.pieces))
-        for side, largest in enumerate((pieces.fails[1, boxes.pieces], pieces.works[0, boxes.pieces])):
-            term = boxes.from_slots(pull[side]) * largest
+        for side in range(pieces.sides):
+            term = boxes.from_slots(pull[side]) * pieces.chances[side, int(side < pieces.kinds), boxes.pieces]
             self._offer(boxes.per_slot(np.add, term * self._fractional.weights.sum(axis=0)), is_infinite[side])
             lost += term * is_infinite[side]
         return lost

@@ -20,7 +20,7 @@ _MOST_LISTED = 3000
 
 def steady_rows(pieces: Pieces, box: Boxes) -> Array:
     """The limits whose terms do not vary along any range."""
-    ends, error = pieces.ends[2:, :, box.pieces], pieces.error[2:, box.pieces]
+    ends, error = pieces.ends[pieces.sides :, :, box.pieces], pieces.error[pieces.sides :, box.pieces]
     is_limit = np.array([index > 0 and row.resource is not None for index, row in enumerate(pieces.rows)])
     return is_limit & ((ends[:, 0] == ends[:, 1]) & (error == 0)).all(axis=1)
 

@@ -23,7 +23,7 @@ _CLEARANCE = 1e-6  # keeps every rounding far from a tie
 
 def cut_rows(system: System, rows: Sequence[Row], options: Sequence[Options]) -> list[Row]:
     is_optional = [unit.min_copies < unit.required for unit in system.units]
-    if not (system.is_discrete and any(is_optional)):
+    if not (system.is_discrete and system.kinds == 1 and any(is_optional)):
         return []
     fails = [one.probabilities()[1] for one in options]
     typical = [float(np.max(own, where=own < 1, initial=own.min())) for own in fails]

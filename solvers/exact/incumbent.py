@@ -62,7 +62,7 @@ class Incumbent:
             q, freedom = np.where(is_near, end, q), freedom * ~is_near
         if (q == batch.q).all():
             return self.design
-        moved, _ = project(self._system, Batch(q, batch.copies, batch.law, batch.counts), freedom)
+        moved, _ = project(self._system, Batch(q, batch.copies, batch.mode, batch.counts), freedom)
         checked = check(self._system, evaluator.design_at(moved, 0))
         excess = (checked.loss or 0.0) - bound
         is_close = checked.feasible and 0 <= excess <= 0.9 * gap * abs(checked.loss or 0.0)
@@ -111,9 +111,7 @@ class Incumbent:
 
     def _try_discrete(self, options: Array) -> None:
         pieces, relaxation = self._pieces, self._relaxation
-        rows = relaxation.rows_at(
-            pieces.floor[:, options], np.array([pieces.fails[0, options], pieces.works[0, options]])
-        )
+        rows = relaxation.rows_at(pieces.floor[:, options], pieces.chances[:, 0, options])
         caps = relaxation.caps(self.cutoff)
         hopeful = np.flatnonzero((rows <= caps[:, None]).all(axis=0))
         _, distinct = np.unique(rows[0, hopeful], return_index=True)
@@ -165,4 +163,4 @@ class Incumbent:
             for unit, one in enumerate(pieces.options)
             if one.unit.parts
         }
-        return Batch(q, pieces.copies[options], pieces.law[options], counts)
+        return Batch(q, pieces.copies[options], pieces.mode[options], counts)

@@ -8,6 +8,7 @@ Nothing here has to be right for a bound to hold:
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -67,7 +68,7 @@ def minimise(relaxation: Relaxation, hulls: Hulls, is_final_cap: Array, clock: C
     boxes, units = hulls.points.sizes.shape
     best = Solution(
         np.zeros(len(hulls.points.pieces)),
-        np.zeros((2, units, boxes)),
+        np.zeros((relaxation.sides, units, boxes)),
         np.zeros(hulls.caps.shape),
         hulls.scale.copy(),
         hulls.kept,
@@ -126,7 +127,8 @@ class _State:
     def _start_near_the_balance(self) -> None:
         """Hazards span many powers of ten, which Newton steps cross slowly. So bisect on one multiplier first."""
         points, columns, is_on = self.hulls.points, self.hulls.columns, ~self.hulls.is_off
-        objective, load = columns[2], (columns[3:] * points.from_boxes(is_on.T[1:])).sum(axis=0)
+        columns = columns[self.relaxation.sides :]
+        objective, load = columns[0], (columns[1:] * points.from_boxes(is_on.T[1:])).sum(axis=0)
         capacity = (self.hulls.caps * is_on)[:, 1:].sum(axis=1)
         power = np.full(len(points), -8.0)
         for stride in 8.0 / 2 ** np.arange(7):
@@ -153,10 +155,10 @@ class _State:
         relaxation, hulls, points = self.relaxation, self.hulls, self.hulls.points
         means = points.per_slot(np.add, hulls.columns * self.weights)
         self.tangent = tangent = relaxation.tangent(
-            np.where(hulls.is_dropped, -np.inf, means[:2]).swapaxes(1, 2), hulls.kept
+            np.where(hulls.is_dropped, -np.inf, means[: relaxation.sides]).swapaxes(1, 2), hulls.kept
         )
         is_on = ~(hulls.is_off | tangent.is_silent)
-        level = means[2:].sum(axis=2).T + tangent.level / hulls.scale
+        level = means[relaxation.sides :].sum(axis=2).T + tangent.level / hulls.scale
         # A row of several modules is close to an exponential, so Newton's method works on its logarithm.
         divisor = np.where(relaxation.is_mixed, np.maximum(level, 1e-9), 1.0)
         linear_excess = (level - hulls.caps) / divisor
@@ -276,18 +278,19 @@ class _Newton:
     def __init__(self, state: _State) -> None:
         self.state = state
         points, columns, modules = state.hulls.points, state.hulls.columns, state.relaxation.modules
-        boxes, rows = state.duals.shape
+        (boxes, rows), sides = state.duals.shape, state.relaxation.sides
         self.ratio = state.weights / state.reduced
         self.share = self.ratio / points.from_slots(points.per_slot(np.add, self.ratio))
         centred = columns - points.from_slots(points.per_slot(np.add, columns * self.share))
-        self.logs, self.terms = centred[:2], centred[2:] * points.from_boxes(state.on_terms.T)
+        self.logs, self.terms = centred[:sides], centred[sides:] * points.from_boxes(state.on_terms.T)
         self.z = z = 0
         if modules.features:
-            slopes = np.zeros((2, rows, *points.sizes.shape))
+            slopes = np.zeros((sides, rows, *points.sizes.shape))
             slopes[modules.feature_side, :, :, modules.feature_unit] = state.gradients.transpose(2, 1, 0)
             self.terms += np.einsum("srp,sp->rp", points.from_slots(slopes), self.logs)
-            of_logs = points.per_slot(np.add, self.logs[[0, 0, 1]] * self.logs[[0, 1, 1]] * self.ratio)
-            chosen = self._bent(of_logs[2 * modules.feature_side, :, modules.feature_unit].T)
+            first, second, pair = _pairs(sides)
+            of_logs = points.per_slot(np.add, self.logs[first] * self.logs[second] * self.ratio)
+            chosen = self._bent(of_logs[pair.diagonal()[modules.feature_side], :, modules.feature_unit].T)
             side, box, unit = self.at = (
                 modules.feature_side[chosen],
                 np.arange(boxes)[:, None],
@@ -301,7 +304,7 @@ class _Newton:
         matrix[:, z:, z:] -= (state.slacks / state.duals)[:, :, None] * np.eye(rows)
         if z:
             with_terms = points.per_slot(np.add, self.logs[:, None] * self.spread)[side, :, box, unit]
-            among = of_logs[side[:, :, None] + side[:, None], box[:, :, None], unit[:, :, None]]
+            among = of_logs[pair[side[:, :, None], side[:, None]], box[:, :, None], unit[:, :, None]]
             among *= unit[:, :, None] == unit[:, None]
             self.hessian = state.relaxation.curvature(state.tangent, state.multipliers, chosen)
             matrix[:, :z, :z] = among @ self.hessian + np.eye(z)
@@ -337,13 +340,21 @@ class _Newton:
         features, duals = solved[:, :z], solved[:, z:]
         push -= np.einsum("cp,cp->p", points.from_boxes(duals.T), self.terms)
         if z:
-            prices = np.zeros((2, *points.sizes.shape))
+            prices = np.zeros((len(self.logs), *points.sizes.shape))
             prices[self.at] = (self.hessian @ features[:, :, None])[:, :, 0]
             push -= np.einsum("cp,cp->p", points.from_slots(prices), self.logs)
         push -= points.from_slots(points.per_slot(np.add, push * self.share))
         slacks = (on_rows - state.slacks * duals) / state.duals - state.slacks
         slacks[:, 0] = 0
         return self.ratio * push, aim - state.reduced - push, slacks, duals, features
+
+
+@cache
+def _pairs(sides: int) -> tuple[Array, Array, Array]:
+    """The two sides of each pair, and the number of the pair by [side, side]."""
+    (first, second), pair = np.triu_indices(sides), np.zeros((sides, sides), dtype=int)
+    pair[first, second] = pair[second, first] = np.arange(len(first))
+    return first, second, pair
 
 
 def _products(points: Boxes, left: Array, right: Array) -> Array:

@@ -66,7 +66,7 @@ def _states(
 ) -> tuple[list[Stage], Array]:
     """A state holds each row's terms so far, and the probabilities that the nodes still to come will read."""
     rows = len(pieces.rows)
-    trust = 1 - LOSS_PER_STAGE * (len(units) + len(nodes)) - pieces.slack * pieces.items[units].sum()
+    trust = 1 - LOSS_PER_STAGE * (len(units) + len(nodes)) - pieces.slack * pieces.events[units].sum()
     row_of_top = dict(zip(modules.tops.tolist(), modules.row_of.tolist(), strict=True))
     terms, offset = np.zeros((rows, 1)), np.zeros(rows)
     known: dict[Hashable, Array] = {GOOD: np.zeros(1), BAD: np.ones(1)}
@@ -80,14 +80,17 @@ def _states(
         own = pieces.floor[:, options] - raised_by[:, None]
         terms, offset, piece = terms[:, parent] + own[:, choice], offset + raised_by, options[choice]
         known = {key: values[parent] for key, values in known.items()}
-        known["fails", unit], known["works", unit] = pieces.chances_of(piece)
+        chances = pieces.chances_of(piece)
+        for kind in range(pieces.kinds):
+            event = kind * len(pieces.options) + unit
+            known["fails", event], known["works", event] = chances[kind :: pieces.kinds]
         waiting = []
         needed: set[Hashable] = {GOOD, BAD}
         for node in nodes:
             reads = (
-                ("fails", modules.unit[node]),
+                ("fails", modules.event[node]),
                 modules.children[0, node],
-                ("works", modules.unit[node]),
+                ("works", modules.event[node]),
                 modules.children[1, node],
             )
             if not all(key in known for key in reads):

@@ -50,12 +50,12 @@ def _coupled(system: System) -> tuple[int, int]:
     """How many modules cannot be merged, and how many open units they have."""
     modules, coupled = 0, set()
     for module in (module for row in rows_of(system) for module in row.modules):
-        indices = {unit for _, unit, _, _ in module}
+        indices = {event % len(system.units) for _, event, _, _ in module}
         if len(module) > MOST_NODES or any(system.units[index].is_continuous for index in indices):
             modules += 1
             coupled |= indices
     units = (system.units[index] for index in coupled)
-    return modules, sum(unit.r_min < unit.r_max or len(unit.copy_counts) * len(unit.strategies) > 1 for unit in units)
+    return modules, sum(unit.r_min < unit.r_max or len(unit.copy_counts) * len(unit.modes) > 1 for unit in units)
 
 
 def run(system: System, settings: Settings) -> Outcome:

@@ -23,7 +23,7 @@ _MOST_DOUBLES_IN_NUMPY = 3_000_000
 class Sums:
     """Path sums for a batch of boxes."""
 
-    weights: Array  # [side, unit, box]
+    weights: Array  # [(fails, works), kind and unit, box]
     below: Array  # [node, box]: the probability of going wrong from there
     reach: Array  # [node, box]: the weight of the paths from its module's top
     wrong: Array  # [module, box]
@@ -31,12 +31,13 @@ class Sums:
 
 
 class Modules:
-    """A *feature* is the `y` (side 0) or `s` (side 1) of a unit that is open to choice and that some path reads."""
+    """A *feature* is a side (`y` or `s`, of one kind of event) that some path reads, of a unit that is open."""
 
-    def __init__(self, rows: Sequence[Row], is_open: Array, constants: Array | None = None) -> None:
+    def __init__(self, rows: Sequence[Row], is_open: Array, kinds: int = 1, constants: Array | None = None) -> None:
         """Nodes may read `constants` [side, constant], which are numbered on from the units."""
         self._constants = np.zeros((2, 0)) if constants is None else constants
-        is_open = np.append(is_open, np.zeros(self._constants.shape[1], dtype=bool))
+        self.kinds, units = kinds, len(is_open) + self._constants.shape[1]
+        is_open = np.append(np.tile(is_open, kinds), np.zeros(self._constants.shape[1], dtype=bool))
         table = [(0, 0, 0, 0, GOOD, GOOD), (0, 0, 0, 0, BAD, BAD)]  # height, level, module, unit, both children
         tops: list[int] = []
         row_of: list[int] = []
@@ -50,16 +51,16 @@ class Modules:
                 row_of.append(index)
         order = np.argsort([entry[0] for entry in table], kind="stable")
         renumbered = np.argsort(order)
-        height, self.level, self.module, self.unit, *children = np.array(table)[order].T
+        height, self.level, self.module, self.event, *children = np.array(table)[order].T
         self.children = np.ascontiguousarray(renumbered[np.array(children)])
         self.tops, self.row_of = renumbered[np.array(tops, dtype=int)], np.array(row_of, dtype=int)
         self._layers = [slice(a, b) for a, b in pairwise([*(np.flatnonzero(np.diff(height)) + 1), len(table)])]
         # An edge is side * len(table) + node. Those into the good terminal carry nothing.
-        child, edge_unit = self.children.ravel(), np.tile(self.unit, 2)
+        child, edge_unit = self.children.ravel(), np.tile(self.event, 2)
         side, is_inner = np.repeat([0, 1], len(table)), np.tile(height > 0, 2)
         self._edges = np.flatnonzero(is_inner & (child != GOOD) & is_open[edge_unit])
         keys, self._feature = np.unique((side * len(is_open) + edge_unit)[self._edges], return_inverse=True)
-        self.feature_side, self.feature_unit = np.divmod(keys, len(is_open))
+        self.feature_side, self.feature_unit = np.divmod(keys, units)
         self._edge_node, self._edge_child = self._edges % len(table), child[self._edges]
         self._slot = self.module[self._edge_node] * len(keys) + self._feature
         into = np.flatnonzero(is_inner)
@@ -71,7 +72,7 @@ class Modules:
             self._incoming.append((edges, edges % len(table), targets, starts))
         self._slot_of_edge = np.full((2, len(table)), -1)
         self._slot_of_edge.ravel()[self._edges] = self._slot
-        self.unit = np.ascontiguousarray(self.unit)
+        self.event, self.unit = np.ascontiguousarray(self.event), self.event % units
         self._visits = 0.0
 
     def _kernels(self, visits: float) -> ModuleType | None:
@@ -117,16 +118,16 @@ class Modules:
 
     def _with_constants(self, weights: Array) -> Array:
         if not self._constants.size:
-            return np.ascontiguousarray(weights)
+            return np.ascontiguousarray(weights).reshape(2, self.kinds * weights.shape[1], weights.shape[2])
         return np.concatenate([weights, np.repeat(self._constants[:, :, None], weights.shape[2], axis=2)], axis=1)
 
     def _below(self, weights: Array) -> Array:
         below = np.empty((len(self.unit), weights.shape[2]))
         below[GOOD], below[BAD] = 0, 1
         if kernels := self._kernels(below.size):
-            kernels.sweep_up(self.children, self.unit, weights, below)
+            kernels.sweep_up(self.children, self.event, weights, below)
             return below
-        weight = weights[:, self.unit]
+        weight = weights[:, self.event]
         for layer in self._layers:
             terms = below[self.children[:, layer]] * weight[:, layer]
             np.add(terms[0], terms[1], out=below[layer])
@@ -134,12 +135,13 @@ class Modules:
 
     def least_wrong(self, weights: Array) -> Array:
         """A lower bound where each unit lies between two ends, [end, side, unit, box]. Exact if coherent."""
+        weights = weights.reshape(2, 2, self.kinds * weights.shape[2], weights.shape[3])
         below = np.empty((len(self.unit), weights.shape[3]))
         below[GOOD], below[BAD] = 0, 1
         if kernels := self._kernels(2 * below.size):
-            kernels.sweep_least(self.children, self.unit, np.ascontiguousarray(weights), below)
+            kernels.sweep_least(self.children, self.event, np.ascontiguousarray(weights), below)
             return below[self.tops]
-        weight = weights[:, :, self.unit]
+        weight = weights[:, :, self.event]
         for layer in self._layers:
             below[layer] = (below[self.children[:, layer]] * weight[:, :, layer]).sum(axis=1).min(axis=0)
         return below[self.tops]
@@ -152,10 +154,10 @@ class Modules:
         reach[self.tops] = 1
         if kernels := self._kernels(2 * below.size):
             by_slot = np.zeros((size, boxes))
-            kernels.sweep_down(self.children, self.unit, self._slot_of_edge, weights, below, reach, by_slot)
+            kernels.sweep_down(self.children, self.event, self._slot_of_edge, weights, below, reach, by_slot)
             pulls: Array = by_slot.T
         else:
-            by_edge = weights[:, self.unit].reshape(-1, boxes)
+            by_edge = weights[:, self.event].reshape(-1, boxes)
             for edges, parents, targets, starts in self._incoming:
                 reach[targets] = np.add.reduceat(reach[parents] * by_edge[edges], starts)
             through = reach[self._edge_node] * below[self._edge_child]
@@ -169,12 +171,14 @@ class Modules:
         is_bulky = flow.size * self.features > _MOST_DOUBLES_IN_NUMPY
         if kernels := self._kernels(flow.size * (self.features + self.features**2 / 30) * (1 + 20 * is_bulky)):
             place = np.full((boxes, *sums.weights.shape[:2]), -1)
-            place[box, self.feature_side[chosen], self.feature_unit[chosen]] = np.arange(count)
+            place.reshape(boxes, 2 * self.kinds, -1)[box, self.feature_side[chosen], self.feature_unit[chosen]] = (
+                np.arange(count)
+            )
             by_box = map(np.ascontiguousarray, (sums.weights.transpose(2, 0, 1), sums.below.T, flow.T))
             slopes, pairs = np.zeros((len(self.unit), count)), np.zeros((boxes, count, count))
-            kernels.pair_terms(self.children, self.unit, place, *by_box, slopes, pairs)
+            kernels.pair_terms(self.children, self.event, place, *by_box, slopes, pairs)
             return pairs + pairs.swapaxes(1, 2)
-        by_node = sums.weights[:, self.unit]
+        by_node = sums.weights[:, self.event]
         weight = by_node.reshape(-1, boxes)[self._edges]
         slopes = np.zeros((*flow.shape, self.features))
         slopes[self._edge_node, :, self._feature] = weight * sums.below[self._edge_child]

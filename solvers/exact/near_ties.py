@@ -8,7 +8,6 @@ import numpy as np
 from flint import arb, ctx, fmpq
 
 from relmodels.base.numbers import Array
-from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.formulas.precise import FINEST_BITS, Precise, rational, sign_of
 from relmodels.problem.system import System
 from relmodels.solvers.exact.bounding import floor_totals
@@ -97,36 +96,35 @@ class NearTies:
         system, pieces, diagram = self._system, self._pieces, self._system.diagram
         root, end = diagram.roots[row.block], int(row.good != WORKING)
         nodes = diagram.below([root])
-        units = set(evaluator_of(system).unit_of_item[diagram.item[nodes]].tolist())
+        events = {divmod(row := system.event_rows[item], len(slots)): row for item in diagram.item[nodes].tolist()}
         if len(nodes) > _MOST_NODES:
             return False
         if row.block in diagram.incoherent and any(
-            len(slots[unit]) > 1 or pieces.is_continuous[unit] for unit in units
+            len(slots[unit]) > 1 or pieces.is_continuous[unit] for _, unit in events
         ):
             return False
-        helpful = {unit: self._most_helpful(slots[unit], end) for unit in units}
-        r, q = ([helpful.get(system.unit_of[item], (0, 0))[side] for item in system.items] for side in (0, 1))
+        helpful = {own: self._most_helpful(slots[unit], end, kind) for (kind, unit), own in events.items()}
+        r, q = ([helpful.get(own, (0, 0))[side] for own in system.event_rows] for side in (0, 1))
         target = system.targets[row.block]
         needed = rational(target.least) if row.good == WORKING else 1 - rational(target.most)
         right, wrong = (diagram.sum_paths([root], terminal, r, q)[root] for terminal in (row.good, 1 - row.good))
         return sign_of(needed - right if needed < fmpq(1, 2) else wrong - (1 - needed)) == 1
 
-    def _most_helpful(self, slot: Array, end: int) -> tuple[Precise, Precise]:
+    def _most_helpful(self, slot: Array, end: int, kind: int) -> tuple[Precise, Precise]:
         """A unit's reliability and unreliability at its best (end 0) or its worst, as balls that hold all rivals'."""
-        wanted, unwanted = (self._pieces.works, self._pieces.fails)[:: 1 - 2 * end]
-        wanted, unwanted = wanted[end, slot], unwanted[end, slot]
+        wanted, unwanted = self._pieces.chances[kind :: self._pieces.kinds, end, slot][:: 2 * end - 1]
         is_rival = (unwanted <= unwanted.min() * (1 + self._rounding) + TINY) & (
             wanted >= wanted.max() * (1 - self._rounding) - TINY
         )
-        rivals = [self._chances(piece, end) for piece in slot[is_rival].tolist()]
+        rivals = [self._chances(piece, end, kind) for piece in slot[is_rival].tolist()]
         best, other = (arb.max, arb.min)[:: 1 - 2 * end]
         return reduce(best, (works for works, _ in rivals)), reduce(other, (fails for _, fails in rivals))
 
-    def _chances_afresh(self, piece: int, end: int) -> tuple[arb, arb]:
+    def _chances_afresh(self, piece: int, end: int, kind: int) -> tuple[arb, arb]:
         pieces = self._pieces
         own = pieces.options[unit := pieces.unit[piece]]
         decision = own.decision(pieces.option[piece] - pieces.first_option[unit])
         if (r := self._reliability(piece, end)) is None:
             parts = zip(own.unit.parts, decision.counts, strict=True)
             r = rational(next((part.reliability for part, count in parts if count), decision.r or 0))
-        return unit_probabilities(own.unit, decision, r)
+        return unit_probabilities(own.unit, decision, r, kind)

@@ -89,7 +89,7 @@ class Nodes:
         return self.tighten(children) if self.lagrangian else children, boxes.repeated(keep & is_apart)[0]
 
     def _make_minorants(self, typical: Array) -> None:
-        if self._problem.system.is_discrete and not self._relaxation.upper_targets:
+        if self._problem.system.is_discrete and self._pieces.kinds == 1 and not self._relaxation.upper_targets:
             self.minorants = Minorants(self._problem, typical, self._caps())
             self._credit = _FIRST_CREDIT * bool(self.minorants.stated)
 

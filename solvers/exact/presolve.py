@@ -28,19 +28,19 @@ class Presolved:
         self.system = system
         self.pieces = pieces = Pieces(system, rows + cut_rows(system, rows, options), options)
         # A gate can stand for these units, since no row gains from their failure.
-        self.foldable = {index for index, unit in enumerate(system.units) if len(unit.items) == 1} - set(capped)
+        self.foldable = {index for index, unit in enumerate(system.units) if unit.is_one_event} - set(capped)
         discrete = {unit for unit in self.foldable if merge and not pieces.is_continuous[unit]}
         with np.errstate(all="ignore"):
             self.folds = Folds(pieces, discrete, clock)
             rows, slots = self.folds.rows, self.folds.slots
-            self.relaxation = Relaxation(rows, _is_open(pieces, slots))
+            self.relaxation = Relaxation(rows, _is_open(pieces, slots), pieces.kinds)
             merges, rows = merge_modules(pieces, rows, slots, self.relaxation.modules, clock) if merge else ([], rows)
         self.merges = self.folds.merges + merges
         joined = [unit for one in self.merges for unit in one.units]
         self.symmetric = symmetric_units(pieces, set(joined))
         self.is_open, upper_targets = _is_open(pieces, slots), UpperTargets(system, rows, joined)
         if upper_targets or merges:
-            self.relaxation = Relaxation(rows, self.is_open, upper_targets=upper_targets)
+            self.relaxation = Relaxation(rows, self.is_open, pieces.kinds, upper_targets=upper_targets)
         sizes, bound = np.array([list(map(len, slots))]), np.array([_least_loss(system)])
         self.root = Boxes(np.concatenate(slots), sizes, np.zeros(1, dtype=int), bound)
 

@@ -13,7 +13,7 @@ from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.dynamic_program import Listing
 from relmodels.solvers.exact.interior_point import Solution
 from relmodels.solvers.exact.minorants import Minorants
-from relmodels.solvers.exact.pieces import CHILDREN
+from relmodels.solvers.exact.pieces import CHILDREN, Pieces
 from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.states import Stage
 
@@ -136,10 +136,9 @@ class ProofRecord(Record):
         ]
         parents = np.unique([piece for step in steps + in_subproblems for piece in step.get("split", ())]).astype(int)
         cuts = pieces.q[1, pieces.child[parents, None] + np.arange(CHILDREN - 1)]
-        flags = 2 ** np.arange(len(pieces.is_sloped)) @ pieces.is_sloped[:, : pieces.count]
         return {
             "kind": "allocation",
-            "order": [system.items[item] for item in system.diagram.order],
+            "order": [system.event_names[event] for event in system.diagram.order],
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
             "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages],
             "folds": problem.folds.steps,
@@ -151,9 +150,17 @@ class ProofRecord(Record):
                 if cut
             ],
             "cuts": list(map(list, zip(parents.tolist(), pieces.child[parents].tolist(), cuts.tolist(), strict=True))),
-            "sloped": flags.tolist() if pieces.end_count == 2 else [],
+            "sloped": _sloped_bits(pieces) if pieces.end_count == 2 else [],
             "steps": steps,
         }
+
+
+def _sloped_bits(pieces: Pieces) -> list[int]:
+    """Three for the first kind of event, one for each resource, then three for each further kind."""
+    by_kind = np.arange(3 * pieces.kinds).reshape(3, -1).T
+    order = [*by_kind[0], *range(by_kind.size, len(pieces.is_sloped)), *by_kind[1:].ravel()]
+    bits = np.array([1 << bit for bit in range(len(order))], dtype=int if len(order) < 63 else object)
+    return list((bits @ pieces.is_sloped[order, : pieces.count]).tolist())
 
 
 def _marked_by_box(boxes: Boxes, marked: Array) -> Iterator[list[int]]:

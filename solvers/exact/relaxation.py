@@ -38,13 +38,14 @@ class Relaxation:
         self,
         rows: Sequence[Row],
         is_open: Array,
+        kinds: int = 1,
         weights: Array | None = None,
         upper_targets: UpperTargets | None = None,
         constants: Array | None = None,
     ) -> None:
         """`weights`, one for each module, make the only row a priced sum of resources and hazards."""
         self.rows, self.upper_targets = rows, upper_targets
-        self.modules = Modules(rows, is_open, constants)
+        self.modules, self.sides = Modules(rows, is_open, kinds, constants), 2 * kinds
         self.is_log = np.array([row.is_one_module for row in rows])
         self.has_modules = np.array([bool(row.modules) for row in rows])
         self.is_mixed = self.has_modules & ~self.is_log & (weights is None)
@@ -78,7 +79,7 @@ class Relaxation:
     def first_order(self, chances: Array) -> tuple[Array, Array]:
         """From [side, unit, design]: the modules' hazards [row, design], and their slopes [side, row, design, unit]."""
         modules = self.modules
-        slopes = np.zeros((2, len(self.rows), *chances.shape[:0:-1]))
+        slopes = np.zeros((self.sides, len(self.rows), *chances.shape[:0:-1]))
         sums = modules.sums(chances)
         wrong = np.minimum(sums.wrong.T, 1 - 1e-12)
         by_feature = (self.membership.T / (1 - wrong)[:, None]) @ sums.pulls
@@ -135,7 +136,7 @@ class Relaxation:
 
     def prices(self, on_features: Array, on_rows: Array, units: int) -> Array:
         """What each column of a piece costs, as [column, box, unit]."""
-        prices = np.zeros((2 + len(self.rows), len(on_rows), units))
+        prices = np.zeros((self.sides + len(self.rows), len(on_rows), units))
         prices[self.modules.feature_side, :, self.modules.feature_unit] = on_features.T
-        prices[2:] = on_rows.T[:, :, None]
+        prices[self.sides :] = on_rows.T[:, :, None]
         return prices

@@ -9,7 +9,6 @@ from decimal import Context, Decimal
 import numpy as np
 
 from relmodels.base.numbers import Array, complement
-from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.problem.system import System
 from relmodels.structure.diagram.factors import factors
 from relmodels.structure.diagram.sweep import FAILED, WORKING
@@ -19,7 +18,8 @@ FAINT = 1e-305
 # Stands in for the hazard of something whose chance is that faint, or none. It is above any cap of 300 digits.
 HOPELESS = 700.0
 GOOD, BAD = 0, 1
-# A module's nodes from number 2 on, children first: (level, unit, child if its item has failed, child if it works).
+# A module's nodes from number 2 on, children first: (level, unit, child if its event has failed, child if it works).
+# A unit's further kinds of event are numbered on from the units, as `System.event_rows` has them.
 Network = tuple[tuple[int, int, int, int], ...]
 
 
@@ -46,7 +46,7 @@ class Row:
     resource: str | None
     cap: float
     modules: tuple[Network, ...] = ()  # the factors that have more than one item
-    alone: Array | None = None  # [(must fail, must work), unit]: how many factors are one item of that unit
+    alone: Array | None = None  # [(must fail, must work), kind and unit]: how many factors are one such event
     is_hopeless: bool = False
     factor_count: int = 0
     good: int = WORKING
@@ -79,15 +79,14 @@ def minus_log(probability: Decimal) -> float:
 
 
 def hazard_row(system: System, block: str, good: int, cap: float) -> Row:
-    diagram, unit_of = system.diagram, evaluator_of(system).unit_of_item
-    alone = np.zeros((2, len(system.units)))
+    diagram, alone = system.diagram, np.zeros((2, system.kinds * len(system.units)))
     modules = []
     for factor in factors(diagram, diagram.roots[block], good):
         number = {factor.exit: GOOD, 1 - good: BAD} | {node: place for place, node in enumerate(factor.nodes, 2)}
         network = tuple(
             (
                 int(diagram.level[node]),
-                int(unit_of[diagram.item[node]]),
+                system.event_rows[diagram.item[node]],
                 number[diagram.low[node]],
                 number[diagram.high[node]],
             )

@@ -62,7 +62,8 @@ class Search:
         self._patience = _NODES_BEFORE_PRICING / max(1, len(self.relaxation.modules.groups)) / len(system.units)
         self._earlier_bound = float(problem.root.bound[0])
         self._has_many_ranges = self.pieces.is_continuous.sum() >= _MANY_RANGES
-        self._stair_widths = list(_STAIR_WIDTHS) if self._has_many_ranges and len(self.relaxation.modules) else []
+        has_stairs = self._has_many_ranges and len(self.relaxation.modules) and system.kinds == 1
+        self._stair_widths = list(_STAIR_WIDTHS) if has_stairs else []
         self._is_at_rest = True
 
     @property

@@ -66,8 +66,8 @@ class Scouts:
             own = self._by_place[place]
             values = np.tile(costs[own.pieces], (starts, 1))
             if len(modules):
-                slopes = priced.first_order(points.chances[:, at].reshape(2, size, -1))[1][:, 0, :, place]
-                by_point = own.from_boxes(slopes.reshape(2, starts, groups))
+                slopes = priced.first_order(points.chances[:, at].reshape(priced.sides, size, -1))[1][:, 0, :, place]
+                by_point = own.from_boxes(slopes.reshape(priced.sides, starts, groups))
                 values += (by_point * points.chances[:, None, own.pieces]).sum(axis=0)
             is_least = values == own.from_slots(own.per_slot(np.fmin, values))
             at[place] = own.per_slot(np.maximum, np.where(is_least, own.pieces, 0))[:, :, 0]

@@ -30,6 +30,7 @@ class Shape:
 
     units: Array  # [group, unit]
     modules: tuple[tuple[Network, ...], ...]  # by row, on the units' places in their group
+    kinds: int
 
     @property
     def row_of(self) -> Array:
@@ -38,7 +39,7 @@ class Shape:
     def relaxation(self, multipliers: Array) -> Relaxation:
         """Of one group, whose only row is the priced sum of them all."""
         row = Row("priced", np.inf, tuple(module for modules in self.modules for module in modules))
-        return Relaxation([row], np.ones(self.units.shape[1], dtype=bool), multipliers[self.row_of])
+        return Relaxation([row], np.ones(self.units.shape[1], dtype=bool), self.kinds, multipliers[self.row_of])
 
     def boxes_in(self, root: Boxes) -> Boxes:
         """One for each group."""
@@ -70,12 +71,14 @@ def shapes_of(relaxation: Relaxation, pieces: Pieces) -> list[Shape]:
     modules: list[list[list[Network]]] = [[[] for _ in relaxation.rows] for _ in groups]
     for index, row in enumerate(relaxation.rows):
         for module in row.modules:
-            local = tuple((0, where[unit][1], low, high) for _, unit, low, high in module)
-            modules[where[module[0][1]][0]][index].append(local)
+            group = where[module[0][1] % len(where)][0]
+            nodes = ((*divmod(event, len(where)), low, high) for _, event, low, high in module)
+            local = tuple((0, kind * len(groups[group]) + where[unit][1], low, high) for kind, unit, low, high in nodes)
+            modules[group][index].append(local)
     by_shape: dict[tuple[tuple[tuple[Network, ...], ...], bytes], list[list[int]]] = {}
     for units, own in zip(groups, modules, strict=True):
         by_shape.setdefault((tuple(map(tuple, own)), pieces.is_continuous[units].tobytes()), []).append(units)
-    return [Shape(np.array(members), key[0]) for key, members in by_shape.items()]
+    return [Shape(np.array(members), key[0], pieces.kinds) for key, members in by_shape.items()]
 
 
 def subproblem(
@@ -98,14 +101,14 @@ def subproblem(
     relaxation, boxes, group = shape.relaxation(multipliers), shape.boxes_in(root), np.arange(groups)
     divider, best = Divider(pieces, record, first_id=groups), best.copy()
     # With the modules at nothing, most pieces are already too dear.
-    costs = _priced(pieces, multipliers, shape).ends[2][:, boxes.pieces].min(axis=0)
+    costs = _priced(pieces, multipliers, shape).ends[pieces.sides][:, boxes.pieces].min(axis=0)
     least = boxes.per_slot(np.minimum, costs)
     with_piece = costs + boxes.from_slots(
         least.sum(axis=1, keepdims=True) - least - 1e-12 * np.abs(least).sum(axis=1, keepdims=True)
     )
     keep = ~(with_piece > boxes.from_boxes(best + margin)) | (costs == boxes.from_slots(least))
     outside = boxes.per_slot(np.minimum, np.where(keep, np.inf, with_piece)).min(axis=1)
-    record.cell(boxes, keep, boxes.bound, np.full((2, size, groups), -np.inf), np.zeros(groups, dtype=bool))
+    record.cell(boxes, keep, boxes.bound, np.full((pieces.sides, size, groups), -np.inf), np.zeros(groups, dtype=bool))
     boxes, cells, cell_groups, sights = boxes.repeated(keep)[0], [], [], []
     for rounds in range(_MOST_ROUNDS + 1):
         priced_pieces = _priced(pieces, multipliers, shape)
@@ -148,9 +151,13 @@ def subproblem(
 
 def _priced(pieces: Pieces, multipliers: Array, shape: Shape) -> Pieces:
     """The same pieces with one row: the priced sum of the others."""
-    view, used = copy.copy(pieces), np.flatnonzero(multipliers)
+    view, used, sides = copy.copy(pieces), np.flatnonzero(multipliers), pieces.sides
     for name in ("ends", "error"):
         columns = getattr(pieces, name)[..., : pieces.count]
-        setattr(view, name, np.concatenate([columns[:2], [sum(multipliers[row] * columns[2 + row] for row in used)]]))
+        setattr(
+            view,
+            name,
+            np.concatenate([columns[:sides], [sum(multipliers[row] * columns[sides + row] for row in used)]]),
+        )
     view.is_continuous = pieces.is_continuous[shape.units[0]]
     return view

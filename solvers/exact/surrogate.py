@@ -95,7 +95,9 @@ class Surrogate:
         claims[:, self._options.pieces] = floor
         for _ in range(_MOST_SPLITS):
             claimed = claims[:, pieces.option[box.pieces]]
-            costs = np.tensordot(prices[is_priced], pieces.ends[2:][:, :, box.pieces][is_priced], 1).min(axis=0)
+            costs = np.tensordot(prices[is_priced], pieces.ends[pieces.sides :][:, :, box.pieces][is_priced], 1).min(
+                axis=0
+            )
             is_below = ~(costs >= claimed[0]) | (pieces.floor[:, box.pieces] < claimed)[~is_priced].any(axis=0)
             if not is_below.any():
                 return True

@@ -21,16 +21,19 @@ def symmetric_units(pieces: Pieces, joined: set[int]) -> list[list[int]]:
     """Those that are `joined` to others have no pieces of their own."""
     modules, readers = [module for row in pieces.rows for module in row.modules], defaultdict(list)
     for index, module in enumerate(modules):
-        for unit in {node[1] for node in module}:
+        for unit in {node[1] % len(pieces.options) for node in module}:
             readers[unit].append(index)
     alike = defaultdict(list)
     for index, one in enumerate(pieces.options):
         is_open = len(one) > 1 or (one.unit.is_continuous and readers[index])
-        if is_open and index not in joined and not (readers[index] and len(one.unit.items) > 1):
+        if is_open and index not in joined and not (readers[index] and not one.unit.is_one_event):
             unnamed = dataclasses.replace(one.unit, name="", items=[""] * len(one.unit.items))
-            roles = [row.alone[:, index].tolist() for row in pieces.rows if row.alone is not None]
-            alike[repr((unnamed, one.unit.option_uses, roles, readers[index])), one.counts.tobytes()].append(index)
-    swaps = _Swaps(len(pieces.options))
+            roles = [
+                row.alone[:, index :: len(pieces.options)].tolist() for row in pieces.rows if row.alone is not None
+            ]
+            hidden = one.unit.option_uses, one.unit.behaviour
+            alike[repr((unnamed, hidden, roles, readers[index])), one.counts.tobytes()].append(index)
+    swaps = _Swaps(pieces.kinds * len(pieces.options))
     classes = (swaps.classes(units, [modules[index] for index in readers[units[0]]]) for units in alike.values())
     return [units for own in classes for units in own if len(units) > 1]
 

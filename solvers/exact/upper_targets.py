@@ -22,6 +22,7 @@ class UpperTargets:
     def __init__(self, system: System, rows: Sequence[Row], merged: list[int]) -> None:
         """The terms of `merged` units are no longer their own, so they cannot give way."""
         capped = {block: target.most for block, target in system.targets.items() if 0 < target.most < 1}
+        capped = capped if system.kinds == 1 else {}  # a unit's term would be that of several kinds of event
         self.floor = np.array([minus_log(most) * (1 - 1e-13) for most in capped.values()])
         self.own_rows = [index for index, row in enumerate(rows) if row.good == FAILED and row.cap > 0]
         self.row_floor = np.zeros((len(capped), len(rows)))

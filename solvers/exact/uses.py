@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from flint import arb, ctx, fmpq
 
 from relmodels.base.numbers import Array, complement
 from relmodels.formulas.arrays import on_arrays
-from relmodels.formulas.intervals import Interval, RangeIntervals, outward, point, reliability_intervals
+from relmodels.formulas.intervals import Interval, RangeIntervals, outward, point, reliability_intervals, stated
 from relmodels.formulas.precise import FINEST_BITS, Precise, is_narrow, precisely, rational, sign_of, to_float
 from relmodels.formulas.tree import Formula, fold
 from relmodels.problem.ranges import constant_intervals, witness_of
@@ -44,6 +45,7 @@ class _Group:
     formula: Formula
     place: Array  # each unit's place among them, or -1
     constants: dict[str, Interval]
+    varying: frozenset[str]
     plain_ends: Array  # [end, place]: the range of `q`, with NaN for an end that doubles confuse with a constant
 
 
@@ -59,6 +61,10 @@ class Uses:
         self._is_curve = np.array([unit.is_continuous for unit in units])[self._unit]
         self._q_range = np.array([(unit.constants["1-r_max"], unit.constants["1-r_min"]) for unit in units]).T
         self._witness = np.array([witness_of(unit) for unit in units])
+        self._varying = {
+            name: stated([x for one in options for x in one.exact_columns.get(name, [Decimal(0)] * len(one))])
+            for name in {name for unit in units for name in unit.varying}
+        }
         self._groups = list(_groups(units, resources))
         self._rounded_down = cache(self._rounded_down_afresh)
         self._listed = np.zeros((len(resources), len(self._unit)))  # what comes on top of any formula
@@ -96,7 +102,8 @@ class Uses:
 
     def _constants(self, group: _Group, option: Array) -> dict[str, Interval]:
         place = group.place[self._unit[option]]
-        return {key: column[place] for key, column in group.constants.items()} | {"n": point(self._copies[option])}
+        own = {name: self._varying[name][option] for name in group.varying} | {"n": point(self._copies[option])}
+        return {key: column[place] for key, column in group.constants.items()} | own
 
     def along(self, option: Array, q: Array, width: Array) -> Bounds:
         """Over stretches of these options, with `q` as [end, piece] and `width` in `log q`."""
@@ -131,6 +138,7 @@ class Uses:
             if group.formula.reads_reliability and len(mine := np.flatnonzero(group.place[unit] >= 0)):
                 place = group.place[unit[mine]]
                 values = {key: column.low[place] for key, column in group.constants.items()}
+                values |= {name: self._varying[name].low[option[mine]] for name in group.varying}
                 values |= {
                     "n": self._copies[option[mine]],
                     "q": q[mine],
@@ -149,7 +157,7 @@ class Uses:
         if resource not in unit.uses:
             return listed
         r = rational(decision.r or 0) if r is None else r
-        values = {name: rational(value) for name, value in unit.exact_constants.items()}
+        values = {name: rational(value) for name, value in unit.values_of(decision).items()}
         return listed + precisely(unit.uses[resource], values | {"r": r, "q": 1 - r, "n": fmpq(decision.copies)})
 
     def _rounded_down_afresh(self, column: int, option: int, end: int) -> float:
@@ -164,17 +172,17 @@ class Uses:
 
 
 def _groups(units: Sequence[ResolvedUnit], resources: Sequence[str]) -> Iterator[_Group]:
-    users: dict[tuple[int, Formula], list[int]] = defaultdict(list)
+    users: dict[tuple[int, Formula, frozenset[str]], list[int]] = defaultdict(list)
     for index, unit in enumerate(units):
         for column, resource in enumerate(resources):
             if resource in unit.uses:
-                users[column, unit.uses[resource]].append(index)
-    for (column, formula), indices in users.items():
+                users[column, unit.uses[resource], unit.uses[resource].names & unit.varying].append(index)
+    for (column, formula, varying), indices in users.items():
         place = np.full(len(units), -1)
         place[indices] = np.arange(len(indices))
         members = [units[index] for index in indices]
         plain_ends = np.array([_plain_ends(formula, unit) for unit in members]).T
-        yield _Group(column, formula, place, constant_intervals(formula, members), plain_ends)
+        yield _Group(column, formula, place, constant_intervals(formula, members), varying, plain_ends)
 
 
 def _plain_ends(formula: Formula, unit: ResolvedUnit) -> list[float]:
@@ -182,6 +190,7 @@ def _plain_ends(formula: Formula, unit: ResolvedUnit) -> list[float]:
         return [math.nan, math.nan]
     constants = [
         *formula.numbers,
+        *(value for own in unit.every_option_value(unit.min_copies, unit.max_copies) for value in own.values()),
         *(unit.exact_constants[name] for name in formula.names & unit.exact_constants.keys()),
     ]
     rounded = [(constant, float(complement(constant))) for constant in constants]

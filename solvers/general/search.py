@@ -211,9 +211,14 @@ def _common_step(modelled: Modelled, resource: str) -> Fraction | None:
         amounts |= {rational(part.uses[resource]) for part in unit.parts if resource in part.uses}
         amounts |= set(map(rational, unit.option_uses.get(resource, {}).values()))
         if resource in unit.uses:
-            constants = {name: rational(value) for name, value in unit.exact_constants.items()}
-            for copies, choice in set(zip(options.copies.tolist(), options.choice.tolist(), strict=True)):
-                r = rational(options.reliabilities[choice])
+            for mode, choice, copies in set(
+                zip(*(own.tolist() for own in (options.mode, options.choice, options.copies)), strict=True)
+            ):
+                values = unit.exact_constants | unit.option_values(mode, choice, copies)
+                constants, r = (
+                    {name: rational(x) for name, x in values.items()},
+                    rational(options.reliabilities[choice]),
+                )
                 amount = precisely(unit.uses[resource], constants | {"r": r, "q": 1 - r, "n": fmpq(copies)})
                 if not isinstance(amount, fmpq):
                     return None

@@ -15,9 +15,10 @@ from relmodels.problem.decisions import decisions_of
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.solvers.heuristic.mixes import listed_mixes, within_copies
+from relmodels.units.behaviour import SETTING
 from relmodels.units.resolved import Decision, ResolvedUnit
 
-Kind = Literal["reliability", "nines", "level", "part", "mix", "count", "copies", "law", "variable"]
+Kind = Literal["reliability", "nines", "level", "part", "mix", "count", "copies", "mode", "variable"]
 
 # The papers search in r, up to six nines. On that scale no search would tell further nines apart.
 _FINEST_LINEAR = 1e-6
@@ -39,7 +40,7 @@ class Coordinate:
 
     @property
     def raises_reliability(self) -> bool:
-        return self.kind not in ("law", "variable")
+        return self.kind not in ("mode", "variable")
 
 
 class Coordinates:
@@ -49,6 +50,7 @@ class Coordinates:
         self.system = system
         self._mixes = listed_mixes(system)
         self._ladders = {index: _ladder(unit) for index, unit in enumerate(system.units) if not unit.mixing}
+        self._modes = {index: _modes(unit) for index, unit in enumerate(system.units) if len(unit.modes) > 1}
         self.all = [one for index in range(len(system.units)) for one in self._of_unit(index)]
         self.all += [
             Coordinate(name, "variable", -1, float(low), float(high))
@@ -85,10 +87,11 @@ class Coordinates:
             if unit.is_continuous:
                 ranges.append(self._continuous_range(unit))
             ranges.append(("part" if unit.parts else "level", 0, len(self._ladders[index][0]) - 1))
-            ranges += [("copies", unit.min_copies, unit.max_copies), ("law", 0, len(unit.strategies) - 1)]
+            ranges += [("copies", unit.min_copies, unit.max_copies)] * (unit.settings[0].copies is None)
+            ranges.append(("mode", 0, len(unit.modes) - 1))
         for kind, lower, upper in ranges:
             if lower < upper:
-                label = unit.strategies[-1] if kind == "law" else kind
+                label = kind if kind != "mode" else "setting" if len(unit.settings) > 1 else unit.strategies[-1]
                 yield Coordinate(f"{unit.name}.{label}", kind, index, lower, upper)
 
     def _continuous_range(self, unit: ResolvedUnit) -> tuple[Kind, float, float]:
@@ -107,8 +110,8 @@ class Coordinates:
     def batch(self, points: Array) -> Batch:
         """The designs at points that are already snapped."""
         x, size, fixed, evaluator = points.T, len(points), self._fixed, evaluator_of(self.system)
-        assert fixed.r is not None and fixed.law is not None
-        r, q, copies, law = (row.repeat(size, axis=1) for row in (fixed.r, fixed.q, fixed.copies, fixed.law))
+        assert fixed.r is not None and fixed.mode is not None
+        r, q, copies, mode = (row.repeat(size, axis=1) for row in (fixed.r, fixed.q, fixed.copies, fixed.mode))
         variables = {name: np.full(size, float(low)) for name, (low, _) in self.system.variables.items()}
         picks: dict[int, Array] = {}
         for kind, (columns, rows) in self._places.items():
@@ -122,9 +125,11 @@ class Coordinates:
                 r[rows] = 1 - q[rows]
             elif kind == "copies":
                 copies[rows] = values
-            elif kind == "law":
-                for unit, pick in zip(rows, values.astype(int), strict=True):
-                    law[unit] = np.array(self.system.units[unit].laws)[pick]
+            elif kind == "mode":
+                for row, pick in zip(rows, values.astype(int), strict=True):
+                    mode[row], settings = self._modes[row][pick], self.system.units[row].settings
+                    if settings[0].copies is not None:
+                        copies[row] = np.array([one.copies for one in settings])[mode[row] // SETTING]
             elif kind == "variable":
                 variables |= {self.all[column].name: row for column, row in zip(columns, values, strict=True)}
             elif kind != "count":
@@ -135,7 +140,7 @@ class Coordinates:
         counts = {row: self._counts(row, picks.get(row), copies[row], x) for row in self._catalogues}
         for row, of_parts in counts.items():
             copies[row] = of_parts.sum(axis=0)
-        return Batch(q, copies, law, counts, variables, r)
+        return Batch(q, copies, mode, counts, variables, r)
 
     def _counts(self, row: int, pick: Array | None, copies: Array, x: Array) -> Array:
         unit = self.system.units[row]
@@ -163,8 +168,8 @@ class Coordinates:
         unit = self.system.units[one.unit]
         if one.kind == "copies":
             return decision.copies
-        if one.kind == "law":
-            return unit.laws.index(decision.law) if decision.law in unit.laws else 0
+        if one.kind == "mode":
+            return int(np.argmax(self._modes[one.unit] == decision.mode))
         if one.kind == "count":
             names = [f"{unit.name}.count.{part.name}" for part in unit.parts]
             return decision.counts[names.index(one.name)]
@@ -186,7 +191,17 @@ class Coordinates:
 
 def _least(unit: ResolvedUnit) -> Decision:
     r = None if unit.r_formula or unit.mixing else unit.r_min
-    return Decision(r, unit.min_copies, (0,) * len(unit.parts), unit.laws[0])
+    return Decision(r, unit.min_copies, (0,) * len(unit.parts), unit.modes[0])
+
+
+def _modes(unit: ResolvedUnit) -> Array:
+    """In rising order of spares, and then of tests, so that neighbours are alike."""
+
+    def rank(mode: int) -> tuple[int, int, float]:
+        required, copies, interval = unit.setting(mode)
+        return (copies or 0) - required, -(copies or 0), -float(interval or 0)
+
+    return np.array(sorted(unit.modes, key=rank))
 
 
 def _ladder(unit: ResolvedUnit) -> tuple[Array, Array, Array]:

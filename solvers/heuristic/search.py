@@ -127,7 +127,7 @@ class Search:
         excess[(excess > 0) & (excess <= ROUNDING)] = 0
         undefined = ~np.isfinite(loss)
         if self._has_laws:
-            undefined |= np.isnan(evaluator.item_probabilities(batch)[0]).any(axis=0)
+            undefined |= np.isnan(evaluator.event_probabilities(batch)[0]).any(axis=0)
         violation = np.minimum(np.maximum(excess, 0), 1e300).sum(axis=0)
         if undefined.any():
             loss = np.where(undefined, np.inf, loss)

@@ -32,7 +32,7 @@ def _near(options: Options, pick: int) -> list[int]:
     """A copy more or fewer, another strategy, the next levels, a part exchanged."""
     if len(options) == 1:
         return []
-    distance = np.abs(options.copies - options.copies[pick]) + 1.0 * (options.law != options.law[pick])
+    distance = np.abs(options.copies - options.copies[pick]) + 1.0 * (options.mode != options.mode[pick])
     if options.unit.mixing:
         distance += np.abs(options.counts - options.counts[pick]).sum(axis=1)
     elif options.unit.parts:

@@ -19,7 +19,8 @@ def test_names_keep_their_members_and_parameters(name):
             positional = [one for one in released if one[1].startswith("POSITIONAL")]
             assert today[member][: len(positional)] == positional, member
             assert [one for one in released if one not in today[member]] == [], member
-            assert all(default for *_, default in (one for one in today[member] if one not in released)), member
+            added = [one for one in today[member] if one not in released]
+            assert all(default or kind == "VAR_KEYWORD" for _, kind, default in added), member
 
 
 def test_attributes():

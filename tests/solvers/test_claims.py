@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from scipy import integrate, stats
 from support import TESTS
 
 import relmodels
@@ -62,6 +63,11 @@ def test_a_proof_must_cover_the_copies_that_could_beat_its_design(tmp_path):
 WEIBULL = {"weibull": {"shape": 1.5, "scale": 1000}}
 
 
+def of_two_weibull_lives():
+    life = stats.weibull_min(1.5, scale=1000)
+    return life.sf(1000) + integrate.quad(lambda time: life.pdf(time) * life.sf(1000 - time), 0, 1000)[0]
+
+
 @pytest.mark.parametrize(
     "keys",
     [
@@ -71,14 +77,14 @@ WEIBULL = {"weibull": {"shape": 1.5, "scale": 1000}}
         {"units": {"pump": Unit(choices=[Part("A", uses={"cost": 1}, **WEIBULL)], copies=2, strategy="standby")}},
     ],
 )
-def test_weibull_spares_are_refused(keys):
-    with pytest.raises(relmodels.InputError, match="Weibull"):
-        relmodels.solve(Problem(maximize="s", blocks={"s": "pump"}, mission_time=1000, limits={"cost": 9}, **keys))
+def test_weibull_spares_are_not_taken_for_exponential_ones(keys):
+    result = relmodels.solve(Problem(maximize="s", blocks={"s": "pump"}, mission_time=1000, limits={"cost": 2}, **keys))
+    assert result.objective == pytest.approx(of_two_weibull_lives(), rel=1e-8)
 
 
 def test_weibull_spares_are_not_evaluated_as_exponential(cli):
-    run = cli("evaluate", CASES / "weibull-standby.toml")
-    assert run.status == 2 and "Weibull" in run.err and "pump" in run.err
+    found = cli("evaluate", CASES / "weibull-standby.toml", "--json").json["blocks"]["system"]["reliability"]
+    assert found == pytest.approx(of_two_weibull_lives(), rel=1e-8)
 
 
 def test_a_weibull_life_of_shape_one_is_exponential():

@@ -20,7 +20,19 @@ from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.problem.rule_keys import resources_in
 from relmodels.structure.blocks import series
 
-_NOT_STRUCTURE = (*SETTINGS, "targets", "limits", "rules", "measures", "variables", "defaults", "units")
+_NOT_STRUCTURE = (
+    *SETTINGS,
+    "measure",
+    "demand",
+    "common_cause",
+    "targets",
+    "limits",
+    "rules",
+    "measures",
+    "variables",
+    "defaults",
+    "units",
+)
 _NOTE_SHEETS = ("notes", "readme", "read_me", "help", "about", "info", "instructions", "cover", "comments")
 
 

@@ -27,7 +27,7 @@ def too_large() -> InputError:
 def apply_gate(gate: Gate, inputs: list[Function], manager: BDDManager) -> Iterator[Function]:
     """The partial results, so that the work can be paused. The last is the gate's function."""
     match gate.kind:
-        case "pivot":
+        case "pivot" | "select":
             yield inputs[0].ite(inputs[1], inputs[2])
         case "not":
             yield ~inputs[0]

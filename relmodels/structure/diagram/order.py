@@ -10,7 +10,7 @@ from operator import and_, or_
 from relmodels.structure.blocks import Gate
 from relmodels.structure.diagram.circuit import Circuit
 
-_IN_SEQUENCE = ("consecutive_fail", "consecutive_work", "pivot")
+_IN_SEQUENCE = ("consecutive_fail", "consecutive_work", "pivot", "select")
 # Searching a truth table takes about a millisecond for 12 members, and doubles with each further one.
 _TABLE_MEMBERS = range(4, 15)
 _MOST_TABLES = 20

@@ -60,6 +60,11 @@ def apportion(
 
 
 def _with_target(problem: Problem, block: str | None, target: float | None) -> tuple[System, str]:
+    if problem.measure != "reliability" or problem.demand is not None or problem.common_cause:
+        cause = (
+            f"apportion shares a reliability among independent units, and does not take {System(problem).beyond_units}"
+        )
+        raise InputError(f"{cause}; use solve", source=problem.source)
     if block is not None and target is not None:
         problem = problem.replace(targets={**problem.targets, block: probability(target, "target")})
     system = System(problem)
@@ -162,7 +167,7 @@ def _set_to_goals(system: System, goals: dict[str, Decimal], resource: str) -> d
         if goal > unit.r_max:
             return {"feasible": False, "message": _beyond(unit.name, goal, unit.r_max)}
         r = next((level for level in unit.levels if level >= goal), goal)
-        decisions.append(Decision(r, unit.min_copies, (), unit.laws[0]))
+        decisions.append(Decision(r, unit.min_copies, (), unit.modes[0]))
     checked = check(system, design_of(system, decisions))
     message = "; ".join(violation.message for violation in checked.violations[:2]) + "; ..." * (
         len(checked.violations) > 2

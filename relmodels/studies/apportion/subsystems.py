@@ -95,7 +95,7 @@ class Subsystems:
         system = self.system
         batch = evaluator_of(system).batch_of_decisions([[_least_decision(unit) for unit in system.units]])
         batch.variables = {name: np.array([math.nan]) for name in system.variables}
-        r, q = evaluator_of(system).item_probabilities(batch)
+        r, q = evaluator_of(system).event_probabilities(batch)
         pairs = dict(zip(system.items, np.hstack([r, q]), strict=True))
         if any(name not in pairs for name in self.names):
             values = system.diagram.sweep(r, q)
@@ -136,4 +136,4 @@ def _least_decision(unit: ResolvedUnit) -> Decision:
     copies = max(unit.min_copies, unit.required)
     worst = next((part for part in unit.parts if part.reliability == unit.r_min), None)
     counts = tuple(copies * (part is worst) for part in unit.parts)
-    return Decision(unit.r_min, copies, counts, unit.laws[0])
+    return Decision(unit.r_min, copies, counts, unit.modes[0])

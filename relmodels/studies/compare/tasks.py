@@ -56,6 +56,12 @@ class Parcel:
         if isinstance(content, System):
             stated = repr((content.problem, content.units, content.blocks, content.limits, content.targets))
             stated += repr(content.problem.rules) * bool(content.problem.rules)
+            problem = content.problem
+            of_parts = [
+                one.parameters for unit in (problem.defaults, *problem.units.values()) for one in unit.choices or ()
+            ]
+            if content.beyond_units or any(of_parts):
+                stated += repr((problem.measure, problem.demand, problem.common_cause, of_parts))
             return _text_digest(stated.replace("), r_formula=", "), law="))  # the field's name in released checkpoints
         elif isinstance(content, Plugin):
             content = content.name, _source(content.optimiser), _stable(content.options)

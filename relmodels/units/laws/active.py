@@ -10,13 +10,16 @@ import numpy as np
 from relmodels.base.numbers import Array
 from relmodels.formulas.tails import binomial_tails
 from relmodels.formulas.tree import Arithmetic
-from relmodels.units.laws.law import Bends, Copies, Law, register
+from relmodels.units.laws.law import Bends, Case, Copies, Law, register
 
 
 @register
 class Active(Law):
     name = "active"
     rounding = 0.0
+
+    def serves(self, case: Case) -> bool:
+        return case.measure != "pfd" and "crews" not in case.numbers
 
     def probabilities(self, copies: Copies, math: Arithmetic) -> tuple[Any, Any]:
         return binomial_tails(copies.r, copies.q, copies.n, copies.required)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from flint import arb
 
@@ -19,6 +19,7 @@ from relmodels.formulas.precise import PRECISE
 from relmodels.formulas.tree import Arithmetic
 
 _IMAGINARY_STEP = 1e-40
+EXPONENTIAL = "exponential"
 
 
 class Copies(NamedTuple):
@@ -29,6 +30,15 @@ class Copies(NamedTuple):
     n: Any  # with fewer than `required` the unit has failed, whatever a law makes of them
     required: Any
     parameters: Mapping[str, Any]  # the law's own, and under "1-NAME" one minus each
+
+
+class Case(NamedTuple):
+    """What picks one of a strategy's laws."""
+
+    measure: str
+    life: str  # exponential, weibull, erlang or lognormal
+    required: int
+    numbers: Mapping[str, Decimal]
 
 
 class Bends(NamedTuple):
@@ -44,12 +54,16 @@ class Bends(NamedTuple):
 
 
 class Law:
-    name: ClassVar[str]  # the `strategy` that asks for it
-    parameters: ClassVar[Mapping[str, Decimal | None]] = {}  # the numbers of a unit that it reads, with any default
-    is_monotone = True  # better copies never make the unit worse; without that it takes no range
-    needs_exponential_lives = False
+    name: str  # the `strategy` that asks for it
+    parameters: Mapping[str, Decimal | None] = {}  # the numbers of a unit that it reads, with any default
+    takes_ranges = True  # for that, better copies must never make the unit worse
     least_reliability = 0.0  # of one copy, below which `in_logarithms` does not hold
+    least_unreliability = 0.0  # of one copy, below which `in_logarithms` loses its digits
     rounding = 1e-12  # the most that `on_arrays` is off by as a share, beside 2e-15 for each copy
+
+    def serves(self, case: Case) -> bool:
+        """No two laws of one strategy serve the same case."""
+        return case.measure == "reliability"
 
     def probabilities(self, copies: Copies, math: Arithmetic) -> tuple[Any, Any]:
         """The unit's reliability and unreliability. Neither may be computed as one minus the other."""
@@ -77,9 +91,7 @@ class Law:
         return 0, math.function("log", self.probabilities(copies, math)[1])
 
 
-# Options, designs and batches name a law by its place here.
 LAWS: list[Law] = []
-DEFAULT_LAW = 0
 _L = TypeVar("_L", bound=type[Law])
 
 
@@ -88,10 +100,15 @@ def register(law: _L) -> _L:
     return law
 
 
+def law_for(strategy: str, case: Case) -> Law | None:
+    return next((law for law in LAWS if law.name == strategy and law.serves(case)), None)
+
+
 def law_names() -> list[str]:
-    return [law.name for law in LAWS]
+    """The strategies, with the default first. A mode names one by its place here."""
+    return list(dict.fromkeys(law.name for law in LAWS))
 
 
 def strategies() -> dict[str, tuple[str, ...]]:
-    """What a unit's `strategy` may say, and the laws that this lets it choose from."""
+    """What a unit's `strategy` may say, and the strategies that this lets it choose from."""
     return {name: (name,) for name in law_names()} | {"either": ("active", "standby")}

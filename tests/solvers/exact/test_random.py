@@ -53,7 +53,7 @@ class Auditor(Record):
         for unit, own in enumerate(pieces.options):
             decisions = map(own.decision, pieces.option[drawn[unit]] - pieces.first_option[unit])
             pairs = zip(r[unit], decisions, strict=True)
-            options.append([(x, one.copies, one.law, one.counts) for x, one in pairs])
+            options.append([(x, one.copies, one.mode, one.counts) for x, one in pairs])
         loss = self.case.losses(self.case.figures(options))
         is_discarded = ~keep[places].all(axis=1)
         rounding = 1e-14
@@ -69,7 +69,7 @@ def audit_lines(case, pieces, rng):
         unit, along, (low, high) = pieces.unit[piece], rng.random(), pieces.q[:, piece]
         option = pieces.options[unit].decision(pieces.option[piece] - pieces.first_option[unit])
         q = low ** (1 - along) * high**along if low else high * along
-        fails, cost, _ = case.kinds[unit].figures(1 - q, option.copies, option.law, option.counts)
+        fails, cost, _ = case.kinds[unit].figures(1 - q, option.copies, option.mode, option.counts)
         with np.errstate(all="ignore"):
             line = pieces.ends[:, :, piece] @ [1 - along, along]
         if q > 1e-6:  # the brute force works in r, and loses digits past this
