@@ -130,6 +130,8 @@ class Events:
         for level in self._levels:
             changed = with_names_changed(varying, {name: own[level] for name, own in self.at_level.items()})
             self._gates |= {self.at_level[name][level]: gate for name, gate in changed.items()}
+        for name in (name for name in blocks if name in self.at_level):
+            self._gates |= {own: own for own in self.at_level[name].values() if own not in self._gates}
         pickers = self._pickers()
         self._gates |= {name: self._by_level(name, blocks, pickers) for name in blocks if name in self.at_level}
 

@@ -20,6 +20,7 @@ from relmodels.proofs.folds import folded
 from relmodels.proofs.lagrangian import LagrangianBound
 from relmodels.proofs.options import options_of
 from relmodels.proofs.pieces import MergedPiece, Piece
+from relmodels.proofs.regions import by_level, check_regions
 from relmodels.proofs.rows import rows_of, upper_targets_of
 from relmodels.proofs.stages import merged
 from relmodels.proofs.structure import Structure
@@ -33,6 +34,9 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
     if target and bound is not None and 0 < bound <= 1 - rational(target.most):
         return  # a design that beat the bound would be above the block's own upper target
     replay = _Replay(system, structure, proof, bound)
+    if "regions" in proof:
+        check_regions(replay.means, replay.boxes[0][0], expect(proof["regions"], list, "regions"))
+        return
     for number, step in enumerate(expect(proof.get("steps"), list, "steps"), 1):
         try:
             replay.apply(expect(step, dict, "steps"))
@@ -45,6 +49,8 @@ def check_allocation(system: System, structure: Structure, proof: dict[str, Any]
 class _Replay:
     def __init__(self, system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None) -> None:
         self.rows = rows_of(system, structure, bound)
+        if "regions" in proof:
+            self.rows, self.means = by_level(system, structure, self.rows)
         self._kinds = system.kinds
         if self._kinds > 1 and (proof.get("rounded") or proof.get("minorants")):
             raise ProofFailure("cut sets are not taken where a unit has several kinds of event")

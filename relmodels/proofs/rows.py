@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from flint import arb, fmpq
 
@@ -28,6 +28,7 @@ class Row:
     must_work: Counter[int] = field(default_factory=Counter)
     is_hopeless: bool = False
     is_one_module: bool = False
+    block: str = ""  # whose working it asks for
     rounded: tuple[Counter[int], arb, int] | None = None  # a cut set's units, the step, and the steps that they need
     constants: list[tuple[arb, arb]] = field(default_factory=list)  # weights that modules read as further units
     kinds: dict[int, int] = field(default_factory=dict)  # by a module's `id`: equal for equal functions
@@ -39,12 +40,12 @@ def rows_of(system: System, structure: Structure, bound: fmpq | None) -> list[Ro
         rows = [Row(LARGEST_USE if bound is None else arb(bound), system.minimize)]
     else:
         cap = INF if bound is None or bound >= 1 else -arb(-bound).log1p()
-        rows = [_block_row(system, structure, system.main_block, WORKING, cap)]
+        rows = [_named_row(structure, system.main_block, WORKING, cap)]
     rows += [Row(arb(rational(limit)), resource) for resource, limit in system.limits.items()]
     for block, target in system.targets.items():
         for good, least in ((WORKING, rational(target.least)), (FAILED, 1 - rational(target.most))):
             if least > 0:
-                rows.append(_block_row(system, structure, block, good, -arb(least).log()))
+                rows.append(_named_row(structure, block, good, -arb(least).log()))
     return rows
 
 
@@ -53,12 +54,16 @@ def upper_targets_of(system: System, structure: Structure) -> list[Row]:
     if system.kinds > 1:
         return []
     capped = [(block, -arb(rational(t.most)).log()) for block, t in system.targets.items() if 0 < t.most < 1]
-    return [_block_row(system, structure, block, WORKING, floor) for block, floor in capped]
+    return [_named_row(structure, block, WORKING, floor) for block, floor in capped]
 
 
-def _block_row(system: System, structure: Structure, block: str, good: int, cap: arb) -> Row:
-    row = Row(cap, is_hopeless=structure.roots[block] == 1 - good)
-    for nodes, exit in _factors(structure, structure.roots[block], good):
+def _named_row(structure: Structure, block: str, good: int, cap: arb) -> Row:
+    return replace(block_row(structure, structure.roots[block], good, cap), block=block if good == WORKING else "")
+
+
+def block_row(structure: Structure, root: int, good: int, cap: arb) -> Row:
+    row = Row(cap, is_hopeless=root == 1 - good)
+    for nodes, exit in _factors(structure, root, good):
         module = module_of(structure, kind := structure.alone(nodes, exit, good))
         if len(module) > 1:
             row.modules.append(module)

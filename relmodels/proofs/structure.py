@@ -39,9 +39,9 @@ class Structure:
         self._numbers: dict[tuple[int, int, int], int] = {}
         self._chosen: dict[tuple[int, int, int], int] = {}
         self._built: dict[Expression, int] = {item: self._node(i, WORKING, FAILED) for i, item in enumerate(order)}
-        self.roots = {block: self._build(block, system) for block in (system.maximize, *system.targets) if block}
+        self.roots = {block: self.root_of(block, system) for block in (system.maximize, *system.targets) if block}
 
-    def _build(self, top: Expression, system: System) -> int:
+    def root_of(self, top: Expression, system: System) -> int:
         stack = [top]
         while stack:
             step = stack[-1]

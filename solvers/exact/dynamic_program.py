@@ -71,17 +71,20 @@ class DynamicProgram:
         self._runner_up = box.per_slot(np.minimum, reduced)[0]
 
     def close(
-        self, row_caps: Callable[[], Array], offer: Callable[[Array], bool], clock: Clock
+        self, row_caps: Callable[[], Array], offer: Callable[[Array], bool], clock: Clock, first_rise: float = 0.0
     ) -> list[tuple[int, Stage]] | None:
         """Each unit's stage, if nothing in the box is under the caps. A design that `offer` takes may lower them.
 
-        The states grow steeply with the cutoff, so it is raised in steps from just above the bound.
+        The states grow steeply with the cutoff, so it is raised in steps from just above the bound: by
+        `first_rise` at most, as a share of it, if that is given.
         """
         base = self.multipliers[0]
         lowest = (self._least[:, 0].sum() - base[1:] @ self._caps(row_caps())[1:]) / base[0]
         rise = min(self._caps(row_caps())[0] - lowest, self._most_reduced / base[0] + abs(lowest))
         if np.isfinite(self._runner_up).sum() > 6:
             rise = min(rise, np.sort(self._runner_up)[4] / base[0] + 1e-7 * abs(lowest) + 1e-9 * rise)
+        if first_rise and lowest:
+            rise = min(rise, first_rise * abs(lowest))
         for _ in range(_MOST_PASSES):
             caps = self._caps(row_caps())
             caps[0] = min(caps[0], lowest + rise) if rise > 0 else caps[0]

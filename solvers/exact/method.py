@@ -15,6 +15,7 @@ from relmodels.base.defaults import DEFAULT_GAP
 from relmodels.base.threads import one_blas_thread
 from relmodels.problem.listing import list_options
 from relmodels.problem.system import System
+from relmodels.solvers.exact import levels
 from relmodels.solvers.exact.conflict import explain
 from relmodels.solvers.exact.merging import MOST_NODES
 from relmodels.solvers.exact.pieces import slack_for
@@ -71,9 +72,15 @@ def search(system: System, settings: Settings) -> Outcome:
     options = [one or _any_mix(one) for one in list_options(system)]
     start = settings.start and repair(system, settings.start)
     outcome = Outcome(start.design if start else None)
+    gap = _working_gap(system, settings.gap)
+    if levels.suits(system) and (
+        by_level := settings.clock.attempt(partial(levels.LevelSearch, system, options, settings, gap))
+    ):
+        outcome = settings.clock.best_effort(partial(by_level.run, outcome.design), by_level.outcome)
+        if by_level.is_complete:
+            return outcome
     for merge in (True, False):
         record = ProofRecord() if settings.wants_proof else Record()
-        gap = _working_gap(system, settings.gap)
         if not (tree := settings.clock.attempt(partial(Search, system, options, settings, gap, record, merge))):
             break
         outcome = settings.clock.best_effort(

@@ -16,15 +16,17 @@ from relmodels.solvers.exact.folding import Folds
 from relmodels.solvers.exact.merging import merge_modules
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.relaxation import Relaxation
-from relmodels.solvers.exact.rows import rows_of
+from relmodels.solvers.exact.rows import Row, rows_of
 from relmodels.solvers.exact.symmetry import symmetric_units
 from relmodels.solvers.exact.upper_targets import UpperTargets
 from relmodels.units.options import Options
 
 
 class Presolved:
-    def __init__(self, system: System, options: list[Options], clock: Clock, merge: bool) -> None:
-        rows, capped = rows_of(system), units_that_may_be_too_reliable(system)
+    def __init__(
+        self, system: System, options: list[Options], clock: Clock, merge: bool, rows: list[Row] | None = None
+    ) -> None:
+        rows, capped = rows or rows_of(system), units_that_may_be_too_reliable(system)
         self.system = system
         self.pieces = pieces = Pieces(system, rows + cut_rows(system, rows, options), options)
         # A gate can stand for these units, since no row gains from their failure.

@@ -140,7 +140,9 @@ class ProofRecord(Record):
             "kind": "allocation",
             "order": [system.event_names[event] for event in system.diagram.order],
             "mixes": {one.unit.name: one.counts.tolist() for one in pieces.options if one.unit.mixing},
-            "merges": [_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages],
+            "merges": [
+                listed_stages(list(zip(merge.units, merge.stages, strict=True))) for merge in merges if merge.stages
+            ],
             "folds": problem.folds.steps,
             "twins": problem.symmetric,
             "minorants": minorants.stated if minorants else [],
@@ -252,7 +254,7 @@ def _table(
 ) -> Iterator[dict[str, Any]]:
     if box in open_boxes:
         open_boxes.remove(box)
-        step = {"box": box, "table": _stages(stages), "multipliers": multipliers.tolist()}
+        step = {"box": box, "table": listed_stages(stages), "multipliers": multipliers.tolist()}
         if claims:
             prices, options, terms = claims
             step |= {"prices": prices.tolist(), "options": options.tolist(), "terms": terms.T.tolist()}
@@ -269,5 +271,5 @@ def _listing(
         yield step | {"prices": listing.prices.tolist(), "boxes": ids[is_open].tolist()}
 
 
-def _stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:
+def listed_stages(stages: list[tuple[int, Stage]]) -> list[list[Any]]:
     return [[unit, parents.tolist(), pieces.tolist()] for unit, (parents, pieces) in stages]
