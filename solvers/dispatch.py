@@ -222,6 +222,8 @@ def conclude(
         notes.append(_why_stopped(settings.clock, is_impatient))
     elif status == "unknown" and not outcome.message:
         notes.append("No feasible design was found, which does not prove that there is none.")
+    if status == "infeasible" or (is_reliability and loss == 1):
+        notes += system.unmet_levels()
     if status == "infeasible" or (bound is not None and not math.isfinite(bound)):
         bound = gap = None
     if is_reliability and bound is not None and system.criterion.adds:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from relmodels.base import size_limits
 from relmodels.base.errors import InputError, first_few, in_cells, located, unknown, warn
-from relmodels.base.numbers import exact
+from relmodels.base.numbers import exact, plain
 from relmodels.problem.drawings import Drawings
 from relmodels.problem.events import Events
 from relmodels.problem.problem import Problem
@@ -192,6 +193,16 @@ class System:
             if self.problem.demand is not None
             else "[common_cause] groups" * bool(self.problem.common_cause) or None
         )
+
+    def unmet_levels(self) -> list[str]:
+        """A sentence for each unit, of the first few, that falls short of a level with the most copies allowed."""
+        notes = []
+        for unit in self.units:
+            levels = [kind.level for kind in unit.behaviour.kinds if kind.level is not None]
+            most = unit.max_copies * max(life.numbers["capacity"] for life in unit.behaviour.lives) if levels else 0
+            if short := [plain(level) for level in dict.fromkeys(levels) if level > most]:
+                notes.append(f"{unit.name} has a capacity of {plain(Decimal(most))} at most, short of the demand of {first_few(short, 4)}.")
+        return notes[:3]
 
     def check_objective(self, remedy: str = "") -> None:
         if not (self.maximize or self.minimize):
