@@ -119,7 +119,7 @@ class UnitTerms:
             math.log(fails.min()) if fails.min() > 1e-300 else low * unit.max_copies - math.lgamma(unit.max_copies + 1)
         )
         least = min(least, LEAST_LOG_Q) if fails.min() == 0 else least
-        return least, math.log(max(fails.max(), 1e-300))
+        return least, math.log(fails.max() or LEAST_Q)
 
     def use(self, resource: str) -> Any:
         """Its `same_as` items included."""

@@ -201,7 +201,8 @@ class System:
             levels = [kind.level for kind in unit.behaviour.kinds if kind.level is not None]
             most = unit.max_copies * max(life.numbers["capacity"] for life in unit.behaviour.lives) if levels else 0
             if short := [plain(level) for level in dict.fromkeys(levels) if level > most]:
-                notes.append(f"{unit.name} has a capacity of {plain(Decimal(most))} at most, short of the demand of {first_few(short, 4)}.")
+                has = f"{unit.name} has a capacity of {plain(Decimal(most))} at most"
+                notes.append(f"{has}, short of the demand of {first_few(short, 4)}.")
         return notes[:3]
 
     def check_objective(self, remedy: str = "") -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from flint import arb
@@ -38,7 +39,8 @@ def by_level(system: System, structure: Structure, own: list[Row]) -> tuple[list
         cap = -(-row.cap).expm1() if row.cap.is_finite() else INF
         shares = [arb(levels[level] / sum(levels.values())) for level in gates]
         means.append(Mean(cap, range(len(rows), len(rows) + len(gates)), shares))
-        rows += [block_row(structure, structure.root_of(gate, system), WORKING, INF) for gate in gates.values()]
+        roots = (structure.root_of(gate, system) for gate in gates.values())
+        rows += [replace(block_row(structure, root, WORKING, INF), is_level=True) for root in roots]
     return rows, means
 
 

@@ -28,6 +28,7 @@ class Row:
     must_work: Counter[int] = field(default_factory=Counter)
     is_hopeless: bool = False
     is_one_module: bool = False
+    is_level: bool = False  # of a block at one level of the demand
     block: str = ""  # whose working it asks for
     rounded: tuple[Counter[int], arb, int] | None = None  # a cut set's units, the step, and the steps that they need
     constants: list[tuple[arb, arb]] = field(default_factory=list)  # weights that modules read as further units

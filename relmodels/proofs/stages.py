@@ -26,6 +26,7 @@ from relmodels.proofs.sums import RIGHT, WRONG
 # A kept state may stand for one that is lower by this share. What that can add up to is taken off afterwards.
 TIE = 4e-14
 _MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
+_SURELY_WRONG, _LOST = 1 - 1e-9, 20.0  # a hazard below that of any such chance, so that all of them tie
 _NEAR_UNDERFLOW = 1e-305
 MOST_CANDIDATES = 25_000_000
 Slots = Sequence[Mapping[int, Any]]  # for each unit, its pieces by number
@@ -138,6 +139,7 @@ def merged(rows: list[Row], slots: Slots, stages: list[Any], most_items: int) ->
                 hazards = down(
                     [hazard(arb(min(wrong * trust * (1 - 1e-15), _MOST_WRONG))) for wrong in known[key].tolist()]
                 )
+                hazards = np.where(rows[top_of].is_level & (known[key] * trust > _SURELY_WRONG), _LOST, hazards)
                 states.terms[top_of] = down(states.terms[top_of] + hazards)
         nodes, needed = waiting, {RIGHT, WRONG, *(read for _, reads, _ in waiting for read in reads)}
         states.known = {key: values for key, values in known.items() if key in needed}

@@ -8,7 +8,7 @@ lie below it and make one linear row. A design that only the chords let through 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from relmodels.solvers.exact.bounding import relax
 from relmodels.solvers.exact.boxes import Boxes
 from relmodels.solvers.exact.dynamic_program import LARGEST_TERM, DynamicProgram
 from relmodels.solvers.exact.incumbent import Incumbent
+from relmodels.solvers.exact.merging import LOST
 from relmodels.solvers.exact.points import Points
 from relmodels.solvers.exact.presolve import Presolved
 from relmodels.solvers.exact.proof_log import ProofRecord, listed_stages
@@ -72,14 +73,15 @@ class LevelSearch:
         whole = sum(levels.values(), Decimal(0))
         for index, row in enumerate(self._own):
             gates = system.at_level.get(row.block, {})
-            rows += [hazard_row(system, gate, WORKING, math.inf) for gate in gates.values()] or [row]
+            own = (hazard_row(system, gate, WORKING, math.inf) for gate in gates.values())
+            rows += [replace(one, is_level=True) for one in own] or [row]
             shares += [float(levels[level] / whole) for level in gates] or [1.0]
             owners += [index] * (len(gates) or 1)
         self._is_mean = np.array([row.block in system.at_level for row in self._own])
         self._shares = (np.arange(len(self._own))[:, None] == owners) * np.array(shares)
         self._is_level = self._is_mean[owners]
         self._problem = problem = Presolved(system, options, settings.clock, True, rows)
-        gap = max(gap, min(30 * problem.folds.loss, settings.gap / 2))
+        gap = max(gap, min(30 * problem.folds.loss + 5 * math.exp(-LOST) * bool(problem.merges), settings.gap / 2))
         self._incumbent = Incumbent(system, problem.relaxation, problem.pieces, problem.merges, gap)
         self._floor = problem.pieces.floor[:, problem.root.pieces]
         self._root = _Region(np.zeros(len(rows)), np.full(len(rows), np.inf))

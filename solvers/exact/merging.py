@@ -22,6 +22,7 @@ _COMPARISONS_FOR_ONE, _MOST_COMPARISONS = 3e6, 2e9
 _MOST_STATES = 500_000
 _MOST_WRONG = 1 - 2.0**-8  # nearer to 1, the hazard magnifies rounding until it breaks ties
 _MOST_HAZARD = -math.log1p(-_MOST_WRONG)
+_SURELY_WRONG, LOST = 1 - 1e-9, 20.0  # one hazard for all that are past it keeps their ties
 MOST_NODES = 500
 
 
@@ -102,7 +103,9 @@ def _states(
                 # Such a row could not tell the states that break it, as under an upper target near 1.
                 if _MOST_HAZARD < pieces.rows[row_of_top[node]].cap < np.inf and known[node].max() > _MOST_WRONG:
                     raise TooManyStates
-                terms[row_of_top[node]] += -np.log1p(-np.minimum(known[node] * trust, _MOST_WRONG))
+                is_lost = pieces.rows[row_of_top[node]].is_level & (known[node] * trust > _SURELY_WRONG)
+                hazard = -np.log1p(-np.minimum(known[node] * trust, _MOST_WRONG))
+                terms[row_of_top[node]] += np.where(is_lost, LOST, hazard)
         nodes, known = waiting, {key: values for key, values in known.items() if key in needed}
         kept = undominated(np.vstack([terms, *known.values()]), effort)
         terms, known = terms[:, kept], {key: values[kept] for key, values in known.items()}

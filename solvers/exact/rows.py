@@ -52,6 +52,7 @@ class Row:
     good: int = WORKING
     block: str = ""
     cut: Cut | None = None
+    is_level: bool = False  # of a block at one level of the demand, which a design may give up
 
     @property
     def is_one_module(self) -> bool:

@@ -33,8 +33,21 @@ def symmetric_units(pieces: Pieces, joined: set[int]) -> list[list[int]]:
             ]
             hidden = one.unit.option_uses, one.unit.behaviour
             alike[repr((unnamed, hidden, roles, readers[index])), one.counts.tobytes()].append(index)
-    swaps = _Swaps(pieces.kinds * len(pieces.options))
-    classes = (swaps.classes(units, [modules[index] for index in readers[units[0]]]) for units in alike.values())
+    # A proof's checker tells the events of one unit apart, so a swap must hold whatever each of those does.
+    count = len(pieces.options)
+    modules = [
+        tuple(
+            (level, count + level if pieces.events[event % count] > 1 else event, low, high)
+            for level, event, low, high in module
+        )
+        for module in (modules if any(len(units) > 1 for units in alike.values()) else ())
+    ]
+    swaps = _Swaps(count + int(pieces.events.sum()))
+    classes = (
+        swaps.classes(units, [modules[index] for index in readers[units[0]]])
+        for units in alike.values()
+        if len(units) > 1
+    )
     return [units for own in classes for units in own if len(units) > 1]
 
 
