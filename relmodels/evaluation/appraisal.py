@@ -11,9 +11,11 @@ from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.numbers import Array
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.built import Built, KeptSystem
 from relmodels.evaluation.check import BlockValue, Violation, check
 from relmodels.evaluation.evaluator import evaluator_of
-from relmodels.evaluation.importance import importance_measures
+from relmodels.evaluation.importance import importance_by_label
+from relmodels.evaluation.safety import importance_of
 from relmodels.evaluation.terms import StatedTerms
 from relmodels.problem.design import Design, Submission, submission_of
 from relmodels.problem.problem import Problem
@@ -39,10 +41,15 @@ class Evaluation(StatedTerms, Answer):
     violations: tuple[Violation, ...]
     design: Design = field(repr=False)
     problem: Problem = field(repr=False, compare=False)
+    _kept: KeptSystem = field(default_factory=KeptSystem, repr=False, compare=False)
 
     @property
     def feasible(self) -> bool:
         return not self.violations
+
+    @property
+    def _block(self) -> str:
+        return self.block
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -85,20 +92,20 @@ def evaluate(system: System, design: object, block: str | None = None, order: in
     r, q = (
         side[:, 0] for side in evaluator_of(system).event_probabilities(evaluator_of(system).batch_of([checked.design]))
     )
-    measures = {name: values.tolist() for name, values in importance_measures(system.diagram, block, r, q).items()}
+    if system.criterion.adds:
+        importance = importance_of(Built(system, checked.design), block)
+    else:
+        importance = importance_by_label(system, block, r, q)
     return Evaluation(
         blocks=checked.blocks,
         uses=checked.uses,
-        importance={
-            event.label: {name: measures[name][i] for name in measures}
-            for i, event in enumerate(system.events.values())
-            if event.label and event.label not in system.folded
-        },
+        importance=importance,
         block=block,
         cut_sets=None if order is None else _cut_sets(system, block, order, q),
         violations=checked.violations,
         design=checked.design,
         problem=system.problem,
+        _kept=KeptSystem(system),
     )
 
 
@@ -110,7 +117,7 @@ def _cut_sets(system: System, block: str, order: int, q: Array) -> tuple[CutSet,
         if block in system.at_level:
             raise InputError("cut sets differ from level to level; state one level to list them", "demand")
         sets = minimal_cut_sets(system.diagram, block, order)
-    chances = q.tolist()
+    chances = list(map(system.criterion.shown, q.tolist()))
     ranked = sorted((-math.prod(sorted(chances[i] for i in one), start=1.0), len(one), one) for one in sets)
     return tuple(
         CutSet(tuple(system.events[system.event_names[i]].label for i in one), -chance) for chance, _, one in ranked

@@ -6,11 +6,58 @@ import numpy as np
 from flint import arb, ctx
 
 from relmodels.base.numbers import Array
+from relmodels.problem.system import System
+from relmodels.structure.blocks import Gate
 from relmodels.structure.diagram.sweep import FAILED, Diagram
 
 # A Birnbaum importance this far below the numbers that were subtracted has lost digits, and is redone in more of them.
 _CANCELLED = 1e-7
 _PRECISE_NODES, _PRECISE_BITS = 30_000, 1200
+_SWEEP_DOUBLES = 2_000_000
+
+
+def importance_by_label(system: System, block: str, r: Array, q: Array) -> dict[str, dict[str, float]]:
+    """For each item and each shared cause. An item's events at the levels of a demand count as one."""
+    measures = {name: values.tolist() for name, values in importance_measures(system.diagram, block, r, q).items()}
+    at_levels = _events_at_levels(system)
+    item_of = {index: item for item, indices in at_levels.items() for index in indices}
+    found = {
+        item_of.get(index, event.label): {name: measures[name][index] for name in measures}
+        for index, event in enumerate(system.events.values())
+        if event.label and event.label not in system.folded
+    }
+    # No path reads two levels, so what each changes adds up.
+    worths = _reduction_worths(system.diagram, block, r, q, list(at_levels.values()))
+    for (item, indices), worth in zip(at_levels.items(), worths, strict=True):
+        found[item] = {name: sum(values[index] for index in indices) for name, values in measures.items()}
+        found[item]["risk_achievement_worth"] -= len(indices) - 1
+        found[item]["risk_reduction_worth"] = worth
+    return found
+
+
+def _events_at_levels(system: System) -> dict[str, list[int]]:
+    place = {name: index for index, name in enumerate(system.events)} if system.at_level else {}
+
+    def own(name: str) -> int:
+        """With shared causes it is a series, which ends in the item's own event."""
+        return place[str(gate.inputs[-1]) if isinstance(gate := system.gates.get(name), Gate) else name]
+
+    return {item: list(map(own, system.at_level[item].values())) for item in system.items if item in system.at_level}
+
+
+def _reduction_worths(diagram: Diagram, block: str, r: Array, q: Array, groups: list[list[int]]) -> list[float]:
+    """Of events made perfect together. One minus their criticalities would lose the digits of a large worth."""
+    worths: list[float] = []
+    width = max(_SWEEP_DOUBLES // len(diagram), 1)
+    for start in range(0, len(groups), width):
+        is_perfect = np.zeros((len(r), 1 + len(some := groups[start : start + width])), dtype=bool)
+        for column, group in enumerate(some, 1):
+            is_perfect[group, column] = True
+        values = diagram.sweep(np.where(is_perfect, 1.0, r[:, None]), np.where(is_perfect, 0.0, q[:, None]))
+        fails = values[diagram.roots[block], 1]
+        with np.errstate(all="ignore"):
+            worths += (fails[0] / fails[1:]).tolist()
+    return worths
 
 
 def importance_measures(diagram: Diagram, block: str, r: Array, q: Array) -> dict[str, Array]:

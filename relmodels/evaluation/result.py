@@ -8,6 +8,7 @@ from typing import Any, Literal
 from relmodels import door
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue
 from relmodels.evaluation.terms import StatedTerms
 from relmodels.problem.design import Design
@@ -43,6 +44,7 @@ class Result(StatedTerms, Answer):
     # Under "limits", "targets" and "rules": the rise in `objective` as each one that binds rises by 1.
     shadow_prices: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     problem: Problem = field(repr=False, compare=False)
+    _kept: KeptSystem = field(default_factory=KeptSystem, repr=False, compare=False)
     _cut_short: bool = field(default=False, repr=False, compare=False)  # by time, or by one of the next two
     _interrupted: bool = field(default=False, repr=False, compare=False)
     _out_of_memory: bool = field(default=False, repr=False, compare=False)

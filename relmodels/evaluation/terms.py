@@ -1,27 +1,36 @@
-"""A result in the terms that its problem was stated in: lifetimes, importance factors and their weights."""
+"""A result in the terms that its problem was stated in: its measure, lifetimes, capacities and importance factors."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from relmodels.base.numbers import complement
+from relmodels.evaluation.built import Built, KeptSystem
 from relmodels.problem.design import stated_reliability
 from relmodels.problem.targets import function_shortfalls, least_factor
 from relmodels.units.lifetimes import hazard_of, in_terms_of_life
 from relmodels.units.unit import inherited_keys
 
 if TYPE_CHECKING:
+    from relmodels.evaluation.availability import OfUnit
+    from relmodels.evaluation.capacity import Capacity
     from relmodels.evaluation.check import BlockValue
+    from relmodels.evaluation.survival import Survival
     from relmodels.problem.design import Design
     from relmodels.problem.problem import Problem
+    from relmodels.problem.system import System
 
 Table = dict[str, dict[str, float]]
 
+# Mean lives take a few hundred sweeps. Past this many nodes, with an event as four, they wait to be asked for.
+_QUICK_NODES = 60_000
+
 
 class StatedTerms:
-    """What results and evaluations share."""
+    """What results, evaluations and validations share. Figures are worked out when they are first read."""
 
     if TYPE_CHECKING:
 
@@ -31,11 +40,51 @@ class StatedTerms:
         def design(self) -> Design | None: ...
         @property
         def blocks(self) -> dict[str, BlockValue]: ...
+        @property
+        def _kept(self) -> KeptSystem: ...
+
+    @property
+    def measure(self) -> str:
+        """`reliability`, `availability` or `pfd`: what the probabilities of `blocks` mean."""
+        return self.problem.measure
 
     @property
     def lifetimes(self) -> dict[str, Table]:
-        """Under "units" (one copy) and "blocks": the `failure_rate`, `mtbf` and `fit` that match each reliability."""
-        return lifetimes_of(self.problem, self.design, self.blocks) if self.design else {}
+        """Under "units" (one copy) and "blocks": the constant `failure_rate`, `mtbf` and `fit` that are equivalent over
+        the mission. A block whose units all have laws of life also has its `mean_life`.
+        """
+        return self._lifetimes(with_mean_lives=True)
+
+    @cached_property
+    def availability(self) -> dict[str, Mapping[str, OfUnit]]:
+        """Under "blocks": `downtime` in minutes a year and, where they are known, `failure_frequency` an hour,
+        `mean_up_time` and `mean_down_time`. Under "units": one copy's `mtbf`, `mttr` and `availability`.
+        """
+        if not (self.design and self.measure == "availability"):
+            return {}
+        from relmodels.evaluation.availability import availability_of
+
+        return availability_of(self._built(), self.blocks)
+
+    @cached_property
+    def pfd(self) -> dict[str, Table]:
+        """Under "blocks": `pfd`, `risk_reduction_factor` and the `sil` whose band it is in, which judges no more than
+        the PFD. Under "units": each voted group's `pfd`, and its `share` of the system's.
+        """
+        if not (self.design and self.measure == "pfd"):
+            return {}
+        from relmodels.evaluation.safety import pfd_of
+
+        return pfd_of(self._built(), self.blocks, self._block or self._system.main_block)
+
+    @cached_property
+    def capacity(self) -> Capacity:
+        """The demand's "levels". Under "blocks" and "units": the chance of meeting each, and what is `installed`."""
+        if not self.design or self.problem.demand is None:
+            return {}
+        from relmodels.evaluation.capacity import capacity_of
+
+        return capacity_of(self._built())
 
     @property
     def functions(self) -> Table:
@@ -47,17 +96,60 @@ class StatedTerms:
         """Of each matrix of pairwise comparisons."""
         return ratios_of(self.problem)
 
+    @property
+    def _block(self) -> str:
+        """The one that was asked about, if any."""
+        return ""
+
+    @property
+    def _system(self) -> System:
+        return self._kept.of(self.problem, self._block)
+
+    def _built(self) -> Built:
+        assert self.design is not None
+        return Built(self._system, self.design)
+
+    def _survival(self) -> Survival:
+        from relmodels.evaluation.survival import Survival
+
+        return Survival(self._built())
+
+    @cached_property
+    def _mean_lives(self) -> dict[str, float]:
+        from relmodels.evaluation.mean_life import mean_lives
+
+        assert self.problem.mission_time is not None
+        return mean_lives(self._survival(), self.problem.mission_time)
+
+    @property
+    def _has_quick_lives(self) -> bool:
+        """Whether what is printed and saved has the mean lives."""
+        if not self.design or self.problem.mission_time is None or self.measure != "reliability":
+            return False
+        return len(self._system.diagram) + 4 * len(self._system.events) <= _QUICK_NODES
+
+    def _lifetimes(self, with_mean_lives: bool) -> dict[str, Table]:
+        found = lifetimes_of(self.problem, self.design, self.blocks) if self.design else {}
+        for name, life in self._mean_lives.items() if found and with_mean_lives else ():
+            found["blocks"][name]["mean_life"] = life
+        return found
+
     def _terms(self) -> dict[str, Any]:
-        terms = {key: getattr(self, key) for key in ("lifetimes", "functions", "consistency_ratios")}
-        return {
-            key: value
-            for key, value in {
-                "mission_time": self.problem.mission_time,
-                "measures": dict(self.problem.measures),
-                **terms,
-            }.items()
-            if value
+        lifetimes: dict[str, Any] = self._lifetimes(self._has_quick_lives)
+        for terms in lifetimes.get("blocks", {}).values():
+            if terms.get("mean_life") == math.inf:
+                terms["mean_life"] = None
+        found = {
+            "measure": self.measure,
+            "mission_time": self.problem.mission_time,
+            "measures": dict(self.problem.measures),
+            "lifetimes": lifetimes,
+            **{
+                key: getattr(self, key)
+                for key in ("availability", "pfd", "capacity", "functions", "consistency_ratios")
+            },
         }
+        return {key: value for key, value in found.items() if value}
 
 
 def functions_of(problem: Problem, blocks: Mapping[str, BlockValue]) -> Table:
@@ -83,7 +175,7 @@ def _weighing(problem: Problem) -> Table:
 
 
 def lifetimes_of(problem: Problem, design: Design, blocks: Mapping[str, BlockValue]) -> dict[str, Table]:
-    if (time := problem.mission_time) is None:
+    if (time := problem.mission_time) is None or problem.measure != "reliability":
         return {}
     units = {}
     for name, unit in design.items():

@@ -1,5 +1,7 @@
 """Seeded random problems with repair, common cause, proof tests, standby and capacity, against enumeration."""
 
+import math
+
 import pytest
 import tomli_w
 from support.unit_problems import FAMILIES, random_designs, random_problem
@@ -23,6 +25,9 @@ def assert_same_figures(answer, expected):
     for name, chance in expected.blocks.items():
         block = answer.blocks[name]
         assert (block.reliability, block.unreliability) == pytest.approx((chance.up, chance.down), rel=1e-9, abs=0)
+        if answer.measure == "availability":
+            frequency = answer.availability["blocks"][name].get("failure_frequency", math.nan)
+            assert frequency == pytest.approx(chance.frequency, rel=1e-9, abs=0, nan_ok=True)
     assert dict(answer.uses) == pytest.approx(expected.uses, rel=1e-9)
 
 

@@ -43,6 +43,7 @@ class Reference:
     loss: float | None = None
     bound: float | None = None
     loss_bound: float | None = None
+    measure: str = "reliability"  # of the problem
 
     @property
     def yardstick(self) -> float | None:

@@ -160,7 +160,10 @@ class _Study:
     def _reference(self, name: str) -> Reference:
         record = self._references.get(name, {"status": "unknown"})
         known = {key: record.get(key) for key in ("objective", "loss", "bound", "loss_bound")}
-        return Reference(problem=name, maximizing=bool(self._systems[name].maximize), status=record["status"], **known)
+        problem = self._systems[name].problem
+        return Reference(
+            problem=name, maximizing=bool(problem.maximize), status=record["status"], measure=problem.measure, **known
+        )
 
     def _failure_notes(self) -> Iterator[str]:
         for tally in self._tallies.values():

@@ -11,6 +11,7 @@ from relmodels.evaluation.answer import Answer, Rows
 from relmodels.evaluation.result import Status
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.problem import Problem
+from relmodels.units.criteria import CRITERIA, Criterion
 
 
 @dataclass(frozen=True)
@@ -48,24 +49,30 @@ class Front(Answer):
     message: str = field(default="", repr=False)
     problem: Problem = field(repr=False, compare=False)
 
+    @property
+    def measure(self) -> str:
+        """`reliability`, `availability` or `pfd`: what the probabilities of `points` mean."""
+        return self.problem.measure
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Each point is also a design file."""
         return {
             "format": FORMAT,
-            **{key: getattr(self, key) for key in ("resource", "block", "complete", "message")},
+            **{key: getattr(self, key) for key in ("resource", "block", "measure", "complete", "message")},
             "points": [vars(point) | point.design.to_dict() for point in self.points],
             "marginals": [asdict(marginal) for marginal in self.marginals],
         }
 
     def rows(self) -> list[list[Any]]:
         """A header and a row for each point, with a column for each decision."""
-        decisions = [_decisions(point.design) for point in self.points]
+        words = CRITERIA[self.measure]
+        decisions = [_decisions(point.design, words) for point in self.points]
         columns = list(dict.fromkeys(name for decided in decisions for name in decided))
         body = [
             [point.use, point.reliability, point.unreliability, point.status, *map(decided.get, columns)]
             for point, decided in zip(self.points, decisions, strict=True)
         ]
-        return [[self.resource, "reliability", "unreliability", "status", *columns], *body]
+        return [[self.resource, words.works, words.fails, "status", *columns], *body]
 
     def _tables(self) -> dict[str, Rows]:
         marginals = [list(vars(marginal).values()) for marginal in self.marginals]
@@ -75,8 +82,11 @@ class Front(Answer):
         return door.text.front_text(self)
 
 
-def _decisions(design: Design) -> dict[str, Any]:
-    by_unit = {f"{name} {key}": value for name, unit in design.items() for key, value in _fields(unit).items()}
+def _decisions(design: Design, words: Criterion) -> dict[str, Any]:
+    own = {"reliability": words.works, "unreliability": words.fails}
+    by_unit = {
+        f"{name} {own.get(key, key)}": value for name, unit in design.items() for key, value in _fields(unit).items()
+    }
     return by_unit | dict(design.variables)
 
 

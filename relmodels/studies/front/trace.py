@@ -117,11 +117,11 @@ class _Tracer:
             budgets = [low + (high - low) * step / (count - 1) for step in range(count - 1)]
         else:
             # With no limit and a use that soars near the top, even steps in log-unreliability show more.
-            worst, top = cheapest.unreliability, best.unreliability
+            worst, top, in_diagram = cheapest.unreliability, best.unreliability, self._system.criterion.in_diagram
             allowed = (
                 worst * (top / worst if top else 1e-6) ** (step / count) if worst else 0.0 for step in range(1, count)
             )
-            reached = self._solver.answers([Question(least=complement(exact(one))) for one in allowed])
+            reached = self._solver.answers([Question(least=complement(exact(in_diagram(one)))) for one in allowed])
             budgets = [low, *(one.point.use for one in reached if one.point)]
             if self._settings.clock.expired:  # they are not shown to be the most reliable for their use
                 for one in filter(None, (answer.point for answer in (first, *reached))):

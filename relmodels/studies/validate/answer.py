@@ -8,8 +8,10 @@ from typing import Any, Literal
 from relmodels import door
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue, Violation
 from relmodels.evaluation.result import Result
+from relmodels.evaluation.terms import StatedTerms
 from relmodels.problem.design import Design
 from relmodels.problem.problem import Problem
 
@@ -39,7 +41,7 @@ class Nearby:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Validation(Answer):
+class Validation(StatedTerms, Answer):
     """The judgement on a design. `gap` is a feasible design's relative distance from `bound`."""
 
     feasible: bool
@@ -59,6 +61,7 @@ class Validation(Answer):
     uses: dict[str, float] = field(repr=False)
     reference: Result | None = field(repr=False, compare=False)  # the solve that gave the bound
     problem: Problem = field(repr=False, compare=False)
+    _kept: KeptSystem = field(default_factory=KeptSystem, repr=False, compare=False)
 
     @property
     def holds(self) -> bool:
@@ -89,6 +92,7 @@ class Validation(Answer):
             **self.design.to_dict(),
             "blocks": {name: asdict(value) for name, value in self.blocks.items()},
             "uses": self.uses,
+            **self._terms(),
         }
 
     def rows(self) -> list[list[Any]]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 
 from relmodels.base.errors import InputError, located
 from relmodels.base.numbers import WIDE, complement, exact
+from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import Checked, check
 from relmodels.evaluation.evaluator import evaluator_of
 from relmodels.evaluation.result import Result
+from relmodels.problem.decisions import with_times_as_variables
 from relmodels.problem.design import Design, Submission
 from relmodels.problem.system import System
 from relmodels.solvers.clock import Clock
@@ -23,6 +26,7 @@ _FINEST_GAP = 1e-10
 # What a second solve may take to settle a claim that lies between the optimum and its bound.
 _SECONDS_TO_SETTLE = 5.0
 _ROUNDING = "The violation is small enough to come from rounding: a feasible design prints with the same digits."
+_CLAIMS_A_PFD = "A claim is of the objective, which is 1 - PFD."
 _VERDICTS = {
     "impossible": "No feasible design reaches the claimed value.",
     "mismatch": "The claim is not what this design gives.",
@@ -71,18 +75,23 @@ def judge(
 ) -> Validation:
     """`reference_for` gets the claim and a feasible design, where there are any."""
     with located(source=given.source):
-        checked = check(system, given.design)
+        design = with_times_as_variables(system, given.design)
+        checked = _with_shown_loss(system, check(system, design))
         if given.claimed is not None and not (system.maximize or system.minimize):
             raise InputError("the problem has no objective to claim; remove the claim or add one", "claimed")
     claim = None if given.claimed is None else Claim.of(system, given.claimed)
-    box = None if system.assign else Rounding(system, given.design)
+    box = None if system.assign else Rounding(system, design)
     rounded = box.feasible_design() if box and not checked.feasible else None
     nearby = rounded or (box.repaired_design() if box and not checked.feasible else None)
+    nearby = nearby and _with_shown_loss(system, nearby)
     best = checked if checked.feasible else nearby
     reference = reference_for(claim, best.design if best else None)
     verdict = _verdict(claim, checked, reference)
     excuse = _excuse(system, claim, checked, box) if verdict == "mismatch" else ""
     notes = [_ROUNDING * bool(rounded), excuse or _VERDICTS.get(verdict or ""), _reference_note(reference)]
+    notes += [_CLAIMS_A_PFD] * (
+        verdict == "mismatch" and not excuse and system.criterion.adds and bool(system.maximize)
+    )
     return Validation(
         feasible=checked.feasible,
         objective=checked.objective,
@@ -103,7 +112,14 @@ def judge(
         uses=checked.uses,
         reference=reference,
         problem=system.problem,
+        _kept=KeptSystem(system),
     )
+
+
+def _with_shown_loss(system: System, checked: Checked) -> Checked:
+    """Claims and bounds are in the measure's terms, and not the diagram's."""
+    block = checked.blocks.get(system.maximize or "")
+    return dataclasses.replace(checked, loss=block.unreliability) if block else checked
 
 
 def _verdict(claim: Claim | None, checked: Checked, reference: Result | None) -> Verdict | None:
@@ -155,8 +171,12 @@ def _slacks(system: System, checked: Checked) -> tuple[Slack, ...]:
     ]
     for block, end, sign in evaluator_of(system).target_sides:
         value = checked.blocks[block]
-        room = sign * float(WIDE.subtract(complement(end), exact(value.unreliability)))
-        rooms.append(("target", block, value.reliability, end, room))
+        if system.criterion.adds:
+            most = system.criterion.shown(float(complement(end)))
+            rooms.append(("target", block, value.reliability, exact(1 - most), sign * (most - value.unreliability)))
+        else:
+            room = sign * float(WIDE.subtract(complement(end), exact(value.unreliability)))
+            rooms.append(("target", block, value.reliability, end, room))
     return tuple(
         Slack(kind, name, value, float(end), broken.get((kind, name, float(end)), max(room, 0.0)))
         for kind, name, value, end, room in rooms

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from decimal import Decimal
+from fractions import Fraction
 from statistics import median_low
 
 import numpy as np
@@ -138,17 +139,26 @@ def _half_digits(system: System, design: Design) -> Array:
 
     Tables drop trailing zeros, so no reliability counts as having fewer decimals than the design's median.
     """
+    decided = list(enumerate(zip(system.units, decisions_of(system, design), strict=True)))
     decimals = {
         index: _decimals(decision.r)
-        for index, (unit, decision) in enumerate(zip(system.units, decisions_of(system, design), strict=True))
-        if decision.r is not None and (unit.is_continuous or unit.levels)
+        for index, (unit, decision) in decided
+        if decision.r is not None and decision.time is None and (unit.is_continuous or unit.levels)
     }
     fewest = max(_FEWEST_DECIMALS, median_low(decimals.values()) if decimals else 0)
     halves = np.zeros(len(system.units))
     halves[list(decimals)] = [0.5 * 10.0 ** -min(max(count, fewest), 300) for count in decimals.values()]
+    for index, (unit, decision) in decided:
+        if unit.open_time and decision.time is not None:
+            # What was printed is a time. A longer one moves the availability the less, so the box stays within it.
+            time, availability = Fraction(decision.time), unit.open_time.availability
+            halves[index] = abs(availability(time + Fraction(_half_digit(decision.time))) - availability(time))
     values = (exact(design.variables.get(name, float(low))) for name, (low, _) in system.variables.items())
-    digits = (max(_decimals(value), _FEWEST_DECIMALS - 1 - value.adjusted()) for value in values)
-    return np.append(halves, [0.5 * 10.0 ** -min(count, 300) for count in digits])
+    return np.append(halves, list(map(_half_digit, values)))
+
+
+def _half_digit(value: Decimal) -> float:
+    return 0.5 * 10.0 ** -min(max(_decimals(value), _FEWEST_DECIMALS - 1 - value.adjusted()), 300)
 
 
 def _decimals(value: Decimal) -> int:

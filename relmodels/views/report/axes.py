@@ -9,12 +9,14 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from relmodels.base.numbers import complement, plain
+from relmodels.units.criteria import Criterion
+from relmodels.views.report.wording import quoted
 
 _SMALLEST_GAP = 1e-7
 
 
-def reliability_axis(axes: Any, unreliabilities: Any, label: str) -> None:
-    """For plotted unreliabilities: upward is better, each nine takes the same room, and ticks read as reliability."""
+def reliability_axis(axes: Any, unreliabilities: Any, words: Criterion, block: str) -> None:
+    """For plotted unreliabilities: upward is better, each nine takes the same room, and ticks read as the measure."""
 
     def reliability(q: float, _: object) -> str:
         return "" if not 0 <= q <= 1 else f"1 - {q:.3g}" if 0 < q < 1e-9 else plain(complement(Decimal(f"{q:.10g}")))
@@ -24,9 +26,9 @@ def reliability_axis(axes: Any, unreliabilities: Any, label: str) -> None:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.yaxis.set_major_formatter(FuncFormatter(reliability))
+    axes.yaxis.set_major_formatter(FuncFormatter((lambda pfd, _: f"{pfd:.10g}") if words.adds else reliability))
     axes.yaxis.set_inverted(True)
-    axes.set_ylabel(label)
+    axes.set_ylabel(f"{quoted(words)} of {block}")
 
 
 def gap_axis(axis: Any, label: str) -> None:

@@ -14,6 +14,7 @@ from relmodels.views.report import shapes
 from relmodels.views.report.graphs import network_shape, ring_shape
 from relmodels.views.report.labels import Labels
 from relmodels.views.report.shapes import PAGE_WIDTH, Shape
+from relmodels.views.report.wording import quoted
 
 _MOST_BOXES = 600
 _MOST_FIGURES = 60
@@ -39,6 +40,7 @@ class Figure:
 class BlockDiagram:
     def __init__(self, system: System, labels: Labels) -> None:
         self._blocks, self._labels = system.blocks, labels
+        self._word, self.notes = quoted(system.criterion), labels.notes()
         self._networks = system.problem.networks
         self._mentions = self._count_mentions()
         self._anchors: dict[Expression, str] = {}
@@ -106,7 +108,7 @@ class BlockDiagram:
             rule = rule or ("" if isinstance(gate, str) or (is_wired and not gate.weights) else _rule(gate))
             strips = shapes.with_terminals(self._strips(gate, _ROOM, 0), is_wired)
         value = self._labels.block(member) if isinstance(member, str) else ""
-        caption = "; ".join(filter(None, [value and f"reliability {value}", rule]))
+        caption = "; ".join(filter(None, [value and f"{self._word} {value}", rule]))
         return Figure(self._anchors[member], name, caption, strips)
 
     def _members(self, gate: Gate) -> list[Expression]:

@@ -10,16 +10,21 @@ from typing import Any
 from relmodels.base.numbers import show, show_reliability
 from relmodels.evaluation.appraisal import Evaluation
 from relmodels.evaluation.result import Result
+from relmodels.evaluation.safety import figures_of
 from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.problem.targets import resolve_targets
 from relmodels.studies.compare.answer import Comparison, Reference
 from relmodels.studies.front.answer import Front
 from relmodels.studies.validate.answer import Validation
-from relmodels.views.report.labels import TIMES, Labels, block_reliability
+from relmodels.units.criteria import Criterion
+from relmodels.views.report.labels import TIMES, Labels, block_reliability, block_value
 from relmodels.views.report.verdicts import percent, share_used
+from relmodels.views.report.wording import failing, quoted
 from relmodels.views.text import designs
+from relmodels.views.text.comparison import objective_note
 from relmodels.views.text.designs import with_reading
+from relmodels.views.text.topics import Topic, sil_band
 
 _MOST_ROWS = 1000
 _TREE_ROWS = 60
@@ -55,12 +60,16 @@ def figure(value: Any, digits: int = 6) -> str:
     return "" if value is None else str(value)
 
 
-def design_grids(design: Design, most: int = _MOST_ROWS) -> list[Grid]:
-    header, *rows = designs.design_rows(design)
+def design_grids(design: Design, words: Criterion, most: int = _MOST_ROWS) -> list[Grid]:
+    header, *rows = designs.design_rows(design, words)
     for row, unit in zip(rows, design.values(), strict=True):
         row[header.index("parts")] = " + ".join(f"{n} {TIMES} {part}" for part, n in (unit.choices or {}).items())
-    header[header.index("reliability")] = "reliability of one copy"
+    header[header.index(words.works)] += " of one copy"
     return grid([header, *rows], most) + grid(designs.variable_rows(design), most)
+
+
+def topic_grids(topic: Topic, most: int = _MOST_ROWS) -> list[Grid]:
+    return [one for rows in topic.tables for one in grid(rows, most)]
 
 
 def resource_grid(answer: Result | Evaluation | Validation) -> list[Grid]:
@@ -123,15 +132,19 @@ def tree_grid(tree: Sequence[Mapping[str, Any]]) -> list[Grid]:
 
 def front_grid(front: Front, system: System, most: int = _MOST_ROWS) -> list[Grid]:
     """Each design is given as its change from the one before, which is what the extra resource buys."""
-    rows = [[front.resource, "reliability", "chance of failure", "status", "design, then what changes"]]
+    words = system.criterion
+    rows = [
+        [front.resource, quoted(words), "band" if words.adds else failing(words), "status", "design, then what changes"]
+    ]
     before: dict[str, str] = {}
     for point in sorted(front.points, key=lambda point: point.use):
         labels = Labels(system, point.design, {})
         units = {name: labels.unit(name) for name in point.design}
         changes = [f"{name}: {text}".replace(" ", "\xa0") for name, text in units.items() if before.get(name) != text]
-        listed = ", ".join(changes[:8]) + f", and {len(changes) - 8} more" * (len(changes) > 8)
-        reliability = block_reliability(point.reliability, point.unreliability, 4)
-        rows.append([show(point.use, 7), reliability, figure(point.unreliability, 4), point.status, listed])
+        comma = "; " if any("," in change for change in changes) else ", "
+        listed = comma.join(changes[:8]) + f"{comma}and {len(changes) - 8} more" * (len(changes) > 8)
+        fails = sil_band(figures_of(point.unreliability)["sil"]) if words.adds else figure(point.unreliability, 4)
+        rows.append([show(point.use, 7), block_value(words, point, 4), fails, point.status, listed])
         before = units
     return grid(rows, most)
 
@@ -198,4 +211,5 @@ def reference_text(reference: Reference) -> str:
         return "No bound is known."
     loss = reference.yardstick
     value = show_reliability(1 - loss, loss) if reference.maximizing else show(loss)
-    return f"The {'certified optimum' if reference.status == 'optimal' else 'proved bound'} is {value}."
+    kind = "certified optimum" if reference.status == "optimal" else "proved bound"
+    return f"The {kind} is {value}. {objective_note(reference)}".strip()

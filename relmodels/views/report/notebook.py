@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relmodels.base.errors import InputError
@@ -15,6 +16,8 @@ from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
 from relmodels.views.report.subject import Subject, kind_of, quietly
 from relmodels.views.report.verdicts import Verdict, count, verdict_of
+from relmodels.views.report.wording import quoted
+from relmodels.views.text.topics import sil_note, topics_of
 
 _ROWS = 30
 _MOST_UNITS_DRAWN = 60
@@ -24,7 +27,7 @@ def answer_html(answer: Any) -> str:
     if kind_of(answer) is None:
         rows = next(iter(answer._tables().values()))
         return _html("", None, None, grid([[grids.figure(cell, 10) for cell in row] for row in rows], _ROWS))
-    subject, diagram = Subject(answer), None
+    subject, diagram, notes = Subject(answer), None, list[str]()
     if subject.kind == "comparison":
         tables = [table for name in answer.problems for table in _labelled(grids.study_grids(answer, name), name)]
         return _html("", verdict_of(subject), None, tables)
@@ -32,12 +35,14 @@ def answer_html(answer: Any) -> str:
         tables = grids.front_grid(answer, subject.system, _ROWS) + grids.marginal_grid(answer)
     elif subject.design:
         diagram = _diagram(subject.system, Labels(subject.system, subject.design, answer.blocks))
-        tables = (
-            grids.design_grids(subject.design, _ROWS) + grids.resource_grid(answer) + grids.block_grid(answer, _ROWS)
-        )
+        tables = grids.design_grids(subject.design, subject.system.criterion, _ROWS)
+        tables += grids.resource_grid(answer) + grids.block_grid(answer, _ROWS)
+        topics = topics_of(answer)
+        tables += [table for topic in topics for table in grids.topic_grids(topic, _ROWS)]
+        notes = [note for topic in topics for note in topic.notes]
     else:
         tables = []
-    return _html(answer.problem.title, verdict_of(subject), diagram, tables)
+    return _html(answer.problem.title, verdict_of(subject), diagram, tables, notes)
 
 
 def _labelled(tables: list[Grid], problem: str) -> list[Grid]:
@@ -52,7 +57,8 @@ def problem_html(problem: Problem) -> str:
     except InputError as error:
         return _html(problem.title, Verdict("bad", "not valid", str(error), []), None, [])
     if problem.maximize:
-        aim = f"Maximise the reliability of {problem.maximize}."
+        words = system.criterion
+        aim = f"{'Minimise' if words.adds else 'Maximise'} the {quoted(words)} of {problem.maximize}."
     else:
         aim = f"Minimise {problem.minimize}." if problem.minimize else "There is no objective."
     size = f"{count(len(system.items), 'unit')} in {count(len(system.blocks), 'block')}."
@@ -64,7 +70,12 @@ def problem_html(problem: Problem) -> str:
     tables = grid([["unit", *columns], *units], _ROWS)
     tables += grid([["resource", "limit"], *([name, _text(limit)] for name, limit in problem.limits.items())], _ROWS)
     tables += grid([["block", "target"], *([name, target.text] for name, target in system.targets.items())], _ROWS)
-    return _html(problem.title, Verdict("", "problem", aim, [size]), _diagram(system, Labels(system, None, {})), tables)
+    return _html(
+        problem.title,
+        Verdict("", "problem", aim, [size, sil_note(problem)]),
+        _diagram(system, Labels(system, None, {})),
+        tables,
+    )
 
 
 def _keys(unit: Unit) -> dict[str, str]:
@@ -76,12 +87,20 @@ def _keys(unit: Unit) -> dict[str, str]:
 
 
 def _text(value: Any) -> str:
-    return " to ".join(map(_text, value)) if isinstance(value, tuple) else grids.figure(value, 15)
+    if isinstance(value, Mapping):
+        return ", ".join(
+            " or ".join(map(_text, own)) if key == "choices" else f"{key} {_text(own)}" for key, own in value.items()
+        )
+    if isinstance(value, tuple):
+        return (" or " if isinstance(value[0], str) else " to ").join(map(_text, value))
+    return grids.figure(value, 15)
 
 
 def _diagram(system: System, labels: Labels) -> BlockDiagram | None:
     return BlockDiagram(system, labels) if len(system.items) <= _MOST_UNITS_DRAWN else None
 
 
-def _html(title: str, verdict: Verdict | None, diagram: BlockDiagram | None, tables: list[Grid]) -> str:
-    return render("notebook", title=title, verdict=verdict, diagram=diagram, grids=tables)
+def _html(
+    title: str, verdict: Verdict | None, diagram: BlockDiagram | None, tables: list[Grid], notes: Sequence[str] = ()
+) -> str:
+    return render("notebook", title=title, verdict=verdict, diagram=diagram, grids=tables, notes=notes)

@@ -18,9 +18,12 @@ from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
 from relmodels.views.report.subject import Reported, Subject
 from relmodels.views.report.verdicts import verdict_of
+from relmodels.views.report.wording import best, failing
 from relmodels.views.text import designs
+from relmodels.views.text.topics import causes_note, topics_of
 
 _MOST_PLOTTED_PROBLEMS = 12
+_CHART_OF = {"Lifetimes": "life", "Voted groups": "importance"}
 
 
 @dataclass(frozen=True)
@@ -60,19 +63,24 @@ def _charts(subject: Subject, kind: str, problems: Sequence[str] = ()) -> list[s
 def _design_sections(subject: Subject) -> Iterator[Section]:
     answer, design, system = subject.answer, subject.design, subject.system
     diagram = BlockDiagram(system, Labels(system, design, answer.blocks))
-    shows = f"its copies {grids.TIMES} their reliability or part" if design else "the reliability that it may have"
+    words = system.criterion
+    if words.adds:
+        shows = "its part, its voting and its test interval" if design else "what it may be"
+    else:
+        shows = (
+            f"its copies {grids.TIMES} their {words.works} or part" if design else f"the {words.works} that it may have"
+        )
     yield Section("Block diagram", f"Each unit shows {shows}.", diagram=diagram)
     if design:
         yield Section("Resources", grids=grids.resource_grid(answer))
-        yield Section("Reliability of each block", grids=grids.block_grid(answer))
         yield Section(
-            "Design", "Every digit is shown, so this is the design that was checked.", grids=grids.design_grids(design)
+            f"{'PFD' if words.adds else words.works.capitalize()} of each block", grids=grids.block_grid(answer)
         )
-        yield Section(
-            "Lifetimes",
-            "The constant failure rate that gives each reliability.",
-            grids=grid(designs.lifetime_rows(answer.problem, design, answer.blocks)),
-        )
+        text = "Every digit is shown, so this is the design that was checked."
+        yield Section("Design", text, grids=grids.design_grids(design, words))
+        for topic in topics_of(answer):
+            charts = _charts(subject, _CHART_OF[topic.title]) if topic.title in _CHART_OF else []
+            yield Section(topic.title, " ".join(topic.notes), charts, grids.topic_grids(topic))
         yield Section("Functions", grids=grid(designs.function_rows(functions_of(answer.problem, answer.blocks))))
     else:
         limits = [
@@ -83,23 +91,26 @@ def _design_sections(subject: Subject) -> Iterator[Section]:
         yield Section("What was asked", grids=grid(limits) + grid(targets))
     if nearby := getattr(answer, "nearby", None):
         text = "" if nearby.objective is None else f"Its objective is {grids.figure(nearby.objective, 15)}."
-        yield Section("A feasible design next to it", text, grids=grids.design_grids(nearby.design))
+        yield Section("A feasible design next to it", text, grids=grids.design_grids(nearby.design, words))
     yield from _analysis_sections(subject)
     if subject.kind == "result":
         text = (
-            "The gap is relative, on the chance of failure when maximising. Each design is rechecked in exact decimals."
+            f"The gap is relative, on the {failing(words)} when maximising. Each design is rechecked in exact decimals."
         )
         yield Section("How it was solved", text if design else "", grids=[Grid((), designs.summary_rows(answer))])
 
 
 def _analysis_sections(subject: Subject) -> Iterator[Section]:
-    yield Section(
-        "Importance",
-        f"Criticality is the share of the failures of {subject.block} that would go if the unit never "
-        "failed. Birnbaum importance is the chance that the unit alone decides between working and failing.",
-        _charts(subject, "importance"),
-        grids.importance_grid(subject.importance, plots.MOST_BARS),
-    )
+    if not subject.system.criterion.adds:  # the groups' shares say it all
+        what = "downtime" if subject.answer.measure == "availability" else "failures"
+        yield Section(
+            "Importance",
+            f"Criticality is the share of the {what} of {subject.block} that would go if the unit never failed. "
+            "Birnbaum importance is the chance that the unit alone decides between working and failing. "
+            + causes_note(subject.answer.problem),
+            _charts(subject, "importance"),
+            grids.importance_grid(subject.importance, plots.MOST_BARS),
+        )
     cut_sets = [
         [", ".join(one.units), grids.figure(one.probability, 4)]
         for one in getattr(subject.answer, "cut_sets", None) or ()
@@ -123,15 +134,17 @@ def _analysis_sections(subject: Subject) -> Iterator[Section]:
 def _front_sections(subject: Subject) -> Iterator[Section]:
     front, system = subject.answer, subject.system
     yield Section(
-        "Trade-off", f"The most reliability that each amount of {front.resource} can buy.", _charts(subject, "front")
+        "Trade-off",
+        f"The {best(system.criterion)} that each amount of {front.resource} can buy.",
+        _charts(subject, "front"),
     )
     yield Section("What one more unit of each limit would buy", grids=grids.marginal_grid(front))
     limit = front.problem.limits.get(front.resource, float("inf"))
     allowed = [point for point in front.points if point.use <= limit] or front.points
-    if best := min(allowed, key=lambda point: point.unreliability, default=None):
-        text = f"The design at a {front.resource} of {grids.figure(best.use, 7)}."
+    if chosen := min(allowed, key=lambda point: point.unreliability, default=None):
+        text = f"The design at a {front.resource} of {grids.figure(chosen.use, 7)}."
         yield Section(
-            "Block diagram", text, diagram=BlockDiagram(system, Labels(system, best.design, {front.block: best}))
+            "Block diagram", text, diagram=BlockDiagram(system, Labels(system, chosen.design, {front.block: chosen}))
         )
     yield Section("Designs", grids=grids.front_grid(front, system))
 

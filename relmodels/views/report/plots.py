@@ -20,7 +20,9 @@ from relmodels.base.errors import InputError, unknown
 from relmodels.base.numbers import complement
 from relmodels.evaluation.result import Result
 from relmodels.studies.compare.answer import Comparison, Reference, Run
+from relmodels.units.criteria import CRITERIA
 from relmodels.views.report.axes import gap_axis, gaps_of, reliability_axis
+from relmodels.views.report.life_plot import draw_life
 from relmodels.views.report.shapes import clipped
 from relmodels.views.report.subject import Reported, Subject
 
@@ -56,8 +58,8 @@ class _Figure(Figure):
 def plot(answer: Reported, kind: str | None = None, *, reference: Result | None = None) -> Figure:
     """A Matplotlib figure of what `solve`, `evaluate`, `validate`, `front` or `compare` returned.
 
-    `kind` is `front`, `convergence`, `spread`, `cascade`, `positions`, `importance` or `uses`, by default the first of
-    these that applies. `reference` is a certified result to measure a heuristic's convergence against.
+    `kind` is `front`, `convergence`, `spread`, `cascade`, `positions`, `importance`, `uses` or `life`, by default the
+    first of these that applies. `reference` is a certified result to measure a heuristic's convergence against.
     """
     subject = Subject(answer, reference)
     kinds = kinds_for(subject)
@@ -81,6 +83,7 @@ def kinds_for(subject: Subject) -> list[str]:
         "positions": answer.problem.assign and subject.importance,
         "importance": subject.importance,
         "uses": any(limit > 0 and resource in answer.uses for resource, limit in answer.problem.limits.items()),
+        "life": subject.mean_lives,
     }
     return [kind for kind, holds in applies.items() if holds]
 
@@ -115,17 +118,19 @@ def _short(name: str) -> str:
 def _importance(figure: Figure, subject: Subject) -> None:
     shown = dict(islice(subject.importance.items(), MOST_BARS))
     figure.set_figheight(0.7 + 0.21 * len(shown))
-    shares, slopes = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    for axes, key, colour in ((shares, "criticality", _COLOURS[0]), (slopes, "birnbaum", "#8fb0d1")):
+    adds = subject.system.criterion.adds  # then every Birnbaum importance is 1
+    shares, *slopes = [figure.subplots()] if adds else figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
+    for axes, key, colour in zip(
+        (shares, *slopes), ("criticality", "birnbaum"), (_COLOURS[0], "#8fb0d1"), strict=False
+    ):
         values = np.nan_to_num([one[key] for one in shown.values()], posinf=0, neginf=0)
         bars = axes.barh(range(len(shown)), values, height=0.68, color=colour)
         axes.bar_label(bars, fmt="{:.1%}" if axes is shares else "{:.3g}", padding=3, fontsize=8)
         axes.margins(x=0.16 if axes is shares else 0.3, y=0.02)
         axes.xaxis.set_major_locator(MaxNLocator(5 if axes is shares else 2))
         _name_the_rows(axes, list(shown))
+        axes.set_xlabel("Birnbaum importance" if axes is not shares else "share of the PFD" if adds else "criticality")
     shares.xaxis.set_major_formatter(PercentFormatter(1))
-    shares.set_xlabel("criticality")
-    slopes.set_xlabel("Birnbaum importance")
 
 
 def _uses(figure: Figure, subject: Subject) -> None:
@@ -178,8 +183,9 @@ def _front(figure: Figure, subject: Subject) -> None:
     if (limit := front.problem.limits.get(front.resource)) is not None:
         axes.axvline(limit, color=_COLOURS[1], linestyle="--", linewidth=1.2, label=f"stated limit, {limit:g}")
     if (target := subject.system.targets.get(front.block)) and 0 < target.least < 1:
-        axes.axhline(float(complement(target.least)), color=_COLOURS[2], linestyle=":", label=f"target, {target.text}")
-    reliability_axis(axes, losses, f"reliability of {_short(front.block)}")
+        most = subject.system.criterion.shown(float(complement(target.least)))
+        axes.axhline(most, color=_COLOURS[2], linestyle=":", label=f"target, {target.text}")
+    reliability_axis(axes, losses, subject.system.criterion, _short(front.block))
     axes.set_xlabel(_short(front.resource))
     axes.legend(loc="upper left")
 
@@ -205,7 +211,7 @@ def _histories(
     if yardstick is not None:
         panels[0].axhline(yardstick, color=_INK, linestyle="--", linewidth=1, label=" " + name)
     if problem.maximize:
-        reliability_axis(panels[0], seen or [1], f"reliability of {_short(problem.maximize)}")
+        reliability_axis(panels[0], seen or [1], CRITERIA[problem.measure], _short(problem.maximize))
     else:
         panels[0].set_ylabel(_short(problem.minimize or "objective"))
         # The first designs of a search can cost so much that the rest would be one flat line.
@@ -265,7 +271,7 @@ def _spread(axes: Any, runs: Sequence[Run], methods: Sequence[str], reference: R
     if reference.yardstick and any(run.loss is not None for run in runs):
         gap_axis(axes.xaxis, f"each run's gap to the {'optimum' if reference.status == 'optimal' else 'bound'}")
     else:
-        axes.set_xlabel(f"each run's {'unreliability' if reference.maximizing else 'objective'}")
+        axes.set_xlabel(f"each run's {CRITERIA[reference.measure].fails if reference.maximizing else 'objective'}")
 
 
 _PLOTS: dict[str, Callable[[Figure, Subject], None]] = {
@@ -275,4 +281,5 @@ _PLOTS: dict[str, Callable[[Figure, Subject], None]] = {
     "positions": _positions,
     "importance": _importance,
     "uses": _uses,
+    "life": draw_life,
 }

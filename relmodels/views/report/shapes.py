@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -53,14 +54,26 @@ def clipped(text: str, room: float, size: float = 11.5) -> str:
 
 def box(name: str, detail: str, style: str = "", copies: int = 1, link: str | None = None) -> Shape:
     """Redundant copies show as cards stacked behind the box."""
-    width = round(min(max(text_width(name[:60]) + 16, text_width(detail[:60], 10.5) + 10, 72), _WIDEST_BOX))
+    lines = _in_lines(detail)
+    widest = max(text_width(line[:60], 10.5) for line in lines)
+    width = round(min(max(text_width(name[:60]) + 16, widest + 10, 72), _WIDEST_BOX))
     mark = {"kind": "box", "width": width, "height": BOX_HEIGHT, "style": style, "link": link}
     mark |= {
         "name": clipped(name, width - 13),
-        "detail": clipped(detail, width - 6, 10.5),
+        "details": [clipped(line, width - 6, 10.5) for line in lines if line],
         "title": f"{name}: {detail}",
     }
     return Shape(width, BOX_HEIGHT, BOX_HEIGHT / 2, BOX_HEIGHT / 2, [mark | {"behind": max(min(copies, 3) - 1, 0)}])
+
+
+def _in_lines(detail: str) -> list[str]:
+    """One that is too long for a box is broken once, at the comma or plus that leaves the most even lines."""
+    if text_width(detail[:60], 10.5) + 10 <= _WIDEST_BOX:
+        return [detail]
+    breaks = [found.end() for found in re.finditer(r", | \+ ", detail)]
+    if (at := min(breaks, key=lambda at: abs(2 * at - len(detail)), default=None)) is None:
+        return [detail]
+    return [detail[:at].rstrip(), detail[at:]]
 
 
 def in_line(shapes: Sequence[Shape]) -> Shape:

@@ -70,6 +70,12 @@ class Subject:
             evaluation = self.answer if self.kind == "evaluation" else evaluate(self.system, self.design)
         return dict(sorted(evaluation.importance.items(), key=lambda entry: _rank(entry[1])))
 
+    @cached_property
+    def mean_lives(self) -> dict[str, float]:
+        """Of the blocks that can be followed over time, with the main one first."""
+        lives = self.answer._mean_lives if self.answer._has_quick_lives else {}
+        return dict(sorted(lives.items(), key=lambda entry: entry[0] != self.block))
+
 
 def _rank(measures: dict[str, float]) -> tuple[float, ...]:
     return tuple(0 if math.isnan(measures[key]) else -abs(measures[key]) for key in ("criticality", "birnbaum"))

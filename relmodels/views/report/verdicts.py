@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING
 from typing import Any
 
 from relmodels.base.numbers import exact, plain, show, show_reliability
 from relmodels.problem.problem import Problem
 from relmodels.studies.compare.answer import Comparison
-from relmodels.views.report.labels import block_reliability
+from relmodels.units.criteria import CRITERIA
+from relmodels.views.report import wording
+from relmodels.views.report.labels import block_value
 from relmodels.views.report.subject import Subject
+from relmodels.views.text.topics import sil_note
 
 _NEGLIGIBLE_GAP = 1e-6
 
@@ -27,7 +30,9 @@ class Verdict:
 
 
 def verdict_of(subject: Subject) -> Verdict:
-    return _VERDICTS[subject.kind](subject)
+    verdict = _VERDICTS[subject.kind](subject)
+    note = "" if subject.kind == "comparison" else sil_note(subject.answer.problem)
+    return replace(verdict, sentences=[*verdict.sentences, note]) if note else verdict
 
 
 def percent(share: float) -> str:
@@ -50,9 +55,7 @@ def _achievement(subject: Subject) -> str:
     answer, name = subject.answer, subject.system.main_block
     if (block := answer.blocks.get(name)) is None:
         return ""
-    text = f"The reliability of {name} is {block_reliability(block.reliability, block.unreliability, 5)}"
-    if 1e-12 < block.unreliability < 0.2:
-        text += f", or about one failure in {float(f'{1 / block.unreliability:.2g}'):,.0f} missions"
+    text = wording.achievement(subject.system.criterion, name, block)
     if (resource := answer.problem.minimize) in answer.uses:
         text += f", at a {resource} of {show(answer.uses[resource], 7)}"
     return text + "."
@@ -64,8 +67,7 @@ def _figures(subject: Subject) -> list[tuple[str, str]]:
     if (resource := answer.problem.minimize) in answer.uses:
         figures.append((resource, show(answer.uses[resource], 7)))
     if block := answer.blocks.get(name):
-        figures.append((f"reliability of {name}", block_reliability(block.reliability, block.unreliability, 5)))
-        figures += [("chance of failure", f"{block.unreliability:.4g}")] * (block.unreliability < 0.999)
+        figures += wording.key_figures(subject.system.criterion, name, block)
     shares = {name: answer.uses[name] / limit for name, limit in answer.problem.limits.items() if limit > 0}
     if shares and math.isfinite(sum(shares.values())):
         tightest = max(shares, key=lambda name: shares[name])
@@ -83,13 +85,16 @@ def _bound(result: Any) -> str:
     if result.unreliability_bound is None and result.objective not in (None, result.uses.get(problem.minimize)):
         return f"The proved bound on the model's own objective is {show(result.bound)}"
     if result.unreliability_bound is not None and result.bound is not None:
+        if problem.measure == "pfd":
+            return f"It is proved that no allowed design has a PFD below {show(result.unreliability_bound, 7)}"
         most = show_reliability(result.bound, result.unreliability_bound, ROUND_CEILING)
-        return f"It is proved that no allowed design has a reliability above {most}"
+        what = "an availability" if problem.measure == "availability" else "a reliability"
+        return f"It is proved that no allowed design has {what} above {most}"
     return f"It is proved that no allowed design takes the {_loss(problem)} below {show(result.bound)}"
 
 
 def _loss(problem: Problem) -> str:
-    return "chance of failure" if problem.maximize else problem.minimize or "objective"
+    return wording.failing(CRITERIA[problem.measure]) if problem.maximize else problem.minimize or "objective"
 
 
 def _room(problem: Problem, gap: float | None) -> str:
@@ -184,22 +189,24 @@ def _front(subject: Subject) -> Verdict:
     if not front.points:
         return Verdict("bad", "no design", "No design was found.", [message])
     first, last = min(front.points, key=lambda point: point.use), max(front.points, key=lambda point: point.use)
-    low, high = (block_reliability(point.reliability, point.unreliability) for point in (first, last))
+    words = subject.system.criterion
+    low, high = (block_value(words, point) for point in (first, last))
     proved = sum(point.status == "optimal" for point in front.points)
     is_proved = proved == len(front.points)
     span = f"from {show(first.use, 6)} to {show(last.use, 6)}"
-    headline = f"As {front.resource} rises {span}, reliability rises from {low} to {high}."
+    word, moves = wording.quoted(words), "falls" if words.adds else "rises"
+    headline = f"As {front.resource} rises {span}, {word} {moves} from {low} to {high}."
     which = "Each design is" if is_proved else f"{proved} of the designs are"
     if len(front.points) == 1:
-        headline = f"One design was found, with reliability {low} at a {front.resource} of {show(first.use, 6)}."
+        headline = f"One design was found, with {word} {low} at a {front.resource} of {show(first.use, 6)}."
     sentences = [
-        f"{which} proved to give {front.block} the most reliability for its {front.resource}.",
+        f"{which} proved to give {front.block} the {wording.best(words)} for its {front.resource}.",
         "The list is complete: no other design is worth considering."
         if front.complete
         else "Other designs may lie between them.",
         message,
     ]
-    figures = [("designs", str(len(front.points))), ("least reliability", low), ("most reliability", high)]
+    figures = [("designs", str(len(front.points))), (wording.worst(words), low), (wording.best(words), high)]
     return Verdict("good" if is_proved else "open", "trade-off", headline, sentences, figures)
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from decimal import ROUND_CEILING
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN
 from typing import TYPE_CHECKING, Literal
 
 from relmodels.base.numbers import exact, show, show_reliability
+from relmodels.evaluation.safety import figures_of
+from relmodels.problem.targets import resolve_targets
+from relmodels.units.criteria import CRITERIA
 from relmodels.views.text.comparison import LATEX, MARKDOWN, PLAIN, study_text
 from relmodels.views.text.designs import (
     design_rows,
@@ -19,6 +22,7 @@ from relmodels.views.text.designs import (
     table,
     variable_rows,
 )
+from relmodels.views.text.topics import causes_note, sil_band, sil_note
 
 if TYPE_CHECKING:
     from relmodels.evaluation.appraisal import Evaluation
@@ -33,8 +37,7 @@ _CUT_SETS_SHOWN = 100
 
 
 def result_text(result: Result) -> str:
-    importance = result.details.get("importance")
-    design = design_text(result.problem, result.design, result.uses, result.blocks, importance) if result.design else ""
+    design = design_text(result, result.uses, result.details.get("importance"))
     tree = table(element_rows(result.details.get("tree", ()) if result.method == "cascade" and result.design else ()))
     return paragraphs(
         result.problem.title,
@@ -43,17 +46,25 @@ def result_text(result: Result) -> str:
         table(price_rows(result)),
         table(summary_rows(result), has_header=False),
         result.message,
+        sil_note(result.problem) * (not design and "SIL" in result.message),
     )
 
 
 def evaluation_text(evaluation: Evaluation) -> str:
     return paragraphs(
         evaluation.problem.title,
-        design_text(evaluation.problem, evaluation.design, evaluation.uses, evaluation.blocks),
-        table(importance_rows(evaluation.block, evaluation.importance)),
+        design_text(evaluation, evaluation.uses),
+        _importance_text(evaluation),
         _cut_set_text(evaluation),
         "\n".join(violation.message for violation in evaluation.violations),
     )
+
+
+def _importance_text(evaluation: Evaluation) -> str:
+    if evaluation.pfd:  # the groups' shares say it all
+        return ""
+    rows = importance_rows(evaluation.block, evaluation.importance)
+    return "\n".join(filter(None, [table(rows), causes_note(evaluation.problem)]))
 
 
 def _cut_set_text(evaluation: Evaluation) -> str:
@@ -70,26 +81,33 @@ def _cut_set_text(evaluation: Evaluation) -> str:
 
 
 def front_text(front: Front) -> str:
+    words = CRITERIA[front.measure]
+    header = [front.resource, f"{words.works} of {front.block}", words.fails, "status"]
     points = [
         [show(p.use), show_reliability(p.reliability, p.unreliability), f"{p.unreliability:.7g}", p.status]
         for p in front.points
     ]
+    if words.adds:
+        header[1:3] = f"PFD of {front.block}", "band"
+        for row, point in zip(points, front.points, strict=True):
+            row[1:3] = row[2], sil_band(figures_of(point.unreliability)["sil"])
     gains = [[m.resource, show(m.limit), "" if m.gain is None else f"{m.gain:.6g}", m.status] for m in front.marginals]
-    gained = f"{front.problem.minimize} saved" if front.problem.minimize else "reliability gained"
+    saved = front.problem.minimize or "PFD" * words.adds
+    gained = f"{saved} saved" if saved else f"{words.works} gained"
     return paragraphs(
         front.problem.title,
-        table([[front.resource, f"reliability of {front.block}", "unreliability", "status"], *points]),
+        table([header, *points]),
         table([["one more unit of", "limit", gained, "status"], *gains]),
         front.message,
+        sil_note(front.problem) * bool(points),
     )
 
 
 def validation_text(validation: Validation) -> str:
-    targets = [[one.name, repr(one.allowed), show(one.slack, 6)] for one in validation.slacks if one.kind == "target"]
     parts = [
         validation.problem.title,
-        design_text(validation.problem, validation.design, validation.uses, validation.blocks),
-        table([["block", "target", "slack"], *targets]),
+        design_text(validation, validation.uses),
+        table(_slack_rows(validation)),
         "\n".join(violation.message for violation in validation.violations),
         table(_verdict_rows(validation), has_header=False),
         validation.message,
@@ -97,14 +115,25 @@ def validation_text(validation: Validation) -> str:
     if nearby := validation.nearby:
         reached = f", with objective {_objective(validation, nearby)}" * (nearby.objective is not None)
         parts.append(f"A feasible design next to it{reached}:")
-        parts += map(table, (design_rows(nearby.design), variable_rows(nearby.design)))
+        parts += map(table, (design_rows(nearby.design, CRITERIA[validation.measure]), variable_rows(nearby.design)))
     return paragraphs(*parts)
+
+
+def _slack_rows(validation: Validation) -> list[list[str]]:
+    words, sides = CRITERIA[validation.measure], [one for one in validation.slacks if one.kind == "target"]
+    if words.name == "reliability":
+        return [["block", "target", "slack"], *([one.name, repr(one.allowed), show(one.slack, 6)] for one in sides)]
+    targets = resolve_targets(validation.problem)
+    rows = ([one.name, targets[one.name].text, show(one.slack, 6, ROUND_HALF_EVEN)] for one in sides)
+    return [["block", "target", f"slack in {words.fails}"], *rows]
 
 
 def _verdict_rows(validation: Validation) -> list[list[str]]:
     rows = [["feasible", "yes" if validation.feasible else "no, within rounding" if validation.rounding else "no"]]
     if validation.objective is not None:
-        rows.append(["objective", _objective(validation, validation)])
+        words, block = CRITERIA[validation.measure], validation.problem.maximize
+        meaning = f" ({words.works} of {block})" if block and words.name != "reliability" else ""
+        rows.append(["objective", _objective(validation, validation) + meaning])
     if (reference := validation.reference) and reference.objective is not None:
         rows.append(["optimum" if reference.status == "optimal" else "best found", _objective(validation, reference)])
     if validation.bound is None:

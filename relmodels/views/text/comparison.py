@@ -9,6 +9,7 @@ from decimal import ROUND_HALF_EVEN
 from typing import TYPE_CHECKING
 
 from relmodels.base.numbers import show_reliability
+from relmodels.units.criteria import CRITERIA
 from relmodels.views.text import designs
 from relmodels.views.text.designs import with_reading
 
@@ -60,9 +61,13 @@ LATEX = Style(_latex_text, _latex_table)
 
 def study_text(study: Comparison, style: Style) -> str:
     tables = (summary_rows(study), _reference_rows(study), _test_rows(study))
-    return designs.paragraphs(
-        *(style.table(rows) for rows in tables if len(rows) > 1), *(style.text(note) for note in study.notes)
-    )
+    notes = [*filter(None, map(objective_note, study.references.values())), *study.notes]
+    return designs.paragraphs(*(style.table(rows) for rows in tables if len(rows) > 1), *map(style.text, notes))
+
+
+def objective_note(reference: Reference) -> str:
+    is_other = reference.maximizing and reference.measure != "reliability"
+    return f"The objective of {reference.problem} is {CRITERIA[reference.measure].works}." * is_other
 
 
 def summary_rows(study: Comparison) -> Rows:

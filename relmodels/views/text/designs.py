@@ -9,18 +9,20 @@ from decimal import ROUND_CEILING
 from typing import TYPE_CHECKING, Any
 
 from relmodels.base.numbers import WIDE, complement, exact, plain, show, show_reliability
-from relmodels.evaluation.terms import functions_of, lifetimes_of, ratios_of
+from relmodels.evaluation.safety import figures_of
 from relmodels.problem.design import Design, UnitDesign, stated_reliability
 from relmodels.problem.problem import Problem
 from relmodels.problem.targets import Target, resolve_targets
+from relmodels.units.criteria import CRITERIA, Criterion
+from relmodels.views.text.topics import Rows, figure, sil_band, topics_of
 
 if TYPE_CHECKING:
     from relmodels.evaluation.check import BlockValue
     from relmodels.evaluation.result import Result
-
-Rows = list[list[str]]
+    from relmodels.evaluation.terms import StatedTerms, Table
 
 _MOST_ELEMENTS = 60
+_TIMES = {"test_interval": "test interval (h)", "mtbf": "MTBF (h)", "mttr": "MTTR (h)"}
 
 
 def table(rows: Sequence[Sequence[str]], has_header: bool = True) -> str:
@@ -44,13 +46,18 @@ def paragraphs(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def design_rows(design: Design, importance: Mapping[str, Mapping[str, float]] | None = None) -> Rows:
+def design_rows(design: Design, words: Criterion, importance: Mapping[str, Mapping[str, float]] | None = None) -> Rows:
     """Every digit is shown, so that a design copied from the screen is the design that was checked."""
-    rows = [["unit", "component", "reliability", "copies", "parts", "strategy", *["Birnbaum"] * bool(importance)]]
+    rows = [["unit", "component", words.works, "copies", "parts", "strategy", "voting", *_TIMES.values()]]
+    rows[0] += ["Birnbaum"] * bool(importance)
     for name, unit in design.items():
         parts = " + ".join(f"{count} x {part}" for part, count in (unit.choices or {}).items())
         copies = unit.copies if unit.choices is None else sum(unit.choices.values())
         rows.append([name, unit.component or "", _reliability(unit), _text(copies), parts, unit.strategy or ""])
+        rows[-1] += [
+            unit.voting or "",
+            *("" if (x := getattr(unit, key)) is None else plain(exact(x)) for key in _TIMES),
+        ]
         if importance:
             rows[-1].append(f"{importance[name]['birnbaum']:.6g}" if name in importance else "")
     return rows
@@ -85,12 +92,18 @@ def resource_rows(problem: Problem, uses: Mapping[str, float]) -> Rows:
 
 def block_rows(problem: Problem, blocks: Mapping[str, BlockValue]) -> Rows:
     targets = resolve_targets(problem)
-    rows = [["block", "reliability", "unreliability", "target"]]
+    words = CRITERIA[problem.measure]
+    rows = [
+        ["block", *(["PFD", "risk reduction factor", "band"] if words.adds else [words.works, words.fails]), "target"]
+    ]
     for name, value in blocks.items():
         target = targets.get(name)
-        rows.append(
-            [name, _block_reliability(value, target), f"{value.unreliability:.7g}", target.text if target else ""]
-        )
+        if words.adds:
+            own = figures_of(value.unreliability)
+            shown = [figure(own["pfd"]), figure(own["risk_reduction_factor"]), sil_band(own["sil"])]
+        else:
+            shown = [_block_reliability(value, target), f"{value.unreliability:.7g}"]
+        rows.append([name, *shown, target.text if target else ""])
     return rows
 
 
@@ -104,20 +117,10 @@ def _block_reliability(value: BlockValue, target: Target | None) -> str:
     return shown
 
 
-def lifetime_rows(problem: Problem, design: Design, blocks: Mapping[str, BlockValue]) -> Rows:
-    """Each unit (one copy) and block at the constant rate that gives its reliability over the mission."""
-    headers = {"failure_rate": "failure rate", "mtbf": "MTBF", "fit": "FIT"}
-    headers |= {"weibull_shape": "Weibull shape", "weibull_scale": "Weibull scale"}
-    rows = [[f"over a mission of {problem.mission_time}", *headers.values()]]
-    for group in lifetimes_of(problem, design, blocks).values():
-        rows += [[name, *(_figure(terms.get(key)) for key in headers)] for name, terms in group.items()]
-    return rows
-
-
 def function_rows(functions: Mapping[str, Mapping[str, float]]) -> Rows:
     rows = [["function", "weight", "importance factor", "least factor"]]
     for name, one in functions.items():
-        rows.append([name, _figure(one.get("weight")), f"{one['factor']:.10g}", f"{one['least_factor']:.10g}"])
+        rows.append([name, figure(one.get("weight")), f"{one['factor']:.10g}", f"{one['least_factor']:.10g}"])
     return rows
 
 
@@ -125,31 +128,26 @@ def importance_rows(block: str, importance: Mapping[str, Mapping[str, float]]) -
     """The most critical unit first."""
     rows = [[f"importance to {block}", "Birnbaum", "criticality", "Fussell-Vesely", "RAW", "RRW"]]
     for name, measures in sorted(importance.items(), key=lambda entry: -float(f"{entry[1]['criticality']:.9g}")):
-        rows.append([name, *map(_figure, measures.values())])
+        rows.append([name, *map(figure, measures.values())])
     return rows
 
 
-def _figure(value: float | None) -> str:
-    return "" if value is None else "undefined" if math.isnan(value) else f"{value:.7g}"
-
-
-def design_text(
-    problem: Problem,
-    design: Design,
-    uses: Mapping[str, float],
-    blocks: Mapping[str, BlockValue],
-    importance: Mapping[str, Mapping[str, float]] | None = None,
-) -> str:
-    parts = (
-        design_rows(design, importance),
+def design_text(answer: StatedTerms, uses: Mapping[str, float], importance: Table | None = None) -> str:
+    problem, design = answer.problem, answer.design
+    if not design:
+        return ""
+    first = (
+        design_rows(design, CRITERIA[problem.measure], importance),
         variable_rows(design),
         resource_rows(problem, uses),
-        block_rows(problem, blocks),
-        lifetime_rows(problem, design, blocks),
-        function_rows(functions_of(problem, blocks)),
-        [["comparison", "consistency ratio"], *([name, f"{x:.4f}"] for name, x in ratios_of(problem).items())],
+        block_rows(problem, answer.blocks),
     )
-    return paragraphs(*map(table, parts))
+    topics = (
+        paragraphs(*map(table, one.tables)) + "".join(f"\n{note}" for note in one.notes) for one in topics_of(answer)
+    )
+    ratios = ([name, f"{x:.4f}"] for name, x in answer.consistency_ratios.items())
+    last = function_rows(answer.functions), [["comparison", "consistency ratio"], *ratios]
+    return paragraphs(*map(table, first), *topics, *map(table, last))
 
 
 def element_rows(tree: Sequence[Mapping[str, Any]]) -> Rows:
@@ -161,7 +159,7 @@ def element_rows(tree: Sequence[Mapping[str, Any]]) -> Rows:
     for element in (element for element in tree if element["depth"] < too_deep):
         ends = element["target"], element["achieved"]
         shown = ["" if end["reliability"] is None else _nearest_reliability(end["unreliability"]) for end in ends]
-        shown += [_figure(end["uses"].get(resource)) for resource in resources for end in ends]
+        shown += [figure(end["uses"].get(resource)) for resource in resources for end in ends]
         rows.append(["  " * element["depth"] + element["name"], *shown])
     return rows
 
@@ -189,7 +187,7 @@ def summary_rows(result: Result) -> Rows:
     block = result.blocks.get(problem.maximize or "")
     if block is not None and block.reliability == result.objective:
         shown = show_reliability(block.reliability, block.unreliability)
-        rows.append(["objective", f"{shown} (reliability of {problem.maximize}, maximised)"])
+        rows.append(["objective", f"{shown} ({CRITERIA[problem.measure].works} of {problem.maximize}, maximised)"])
     elif result.objective is not None:
         is_resource = result.objective == result.uses.get(problem.minimize or "")
         label = " in ".join(filter(None, [problem.minimize, problem.measures.get(problem.minimize or "")]))
