@@ -15,6 +15,7 @@ from relmodels.base.defaults import DEFAULT_GAP, DEFAULT_MEGABYTES
 from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.memory import MEGABYTE, address_cap
 from relmodels.base.numbers import complement, exact, whole
+from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import Checked, check
 from relmodels.evaluation.result import Result, Status
 from relmodels.problem.design import submission_of
@@ -251,6 +252,7 @@ def conclude(
         history=outcome.history,
         details=outcome.details | _details(system, best),
         problem=system.problem,
+        _kept=KeptSystem(system if best else None),
         _cut_short=is_cut_short,
         _interrupted=is_cut_short and settings.clock.interrupted,
         _out_of_memory=is_cut_short and settings.clock.is_out_of_memory,
