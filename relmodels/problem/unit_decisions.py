@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Context, Decimal
@@ -11,7 +12,7 @@ from relmodels.base.errors import InputError, unknown
 from relmodels.base.numbers import WIDE, complement, exact, plain, whole_or_typed
 from relmodels.problem.design import UnitDesign, reliability_fields, stated_reliability
 from relmodels.units.behaviour import DEFAULT_MODE, SETTING, strategy_of
-from relmodels.units.criteria import availability_of
+from relmodels.units.criteria import CRITERIA, availability_of
 from relmodels.units.further_keys import repair_time, votes_in
 from relmodels.units.laws.law import law_names
 from relmodels.units.lifetimes import duration
@@ -180,7 +181,15 @@ def range_faults(unit: ResolvedUnit, decision: Decision) -> list[tuple[str, floa
             allowed = min(unit.levels, key=lambda level: abs(complement(level) - complement(r)))
         if allowed != r:
             where = "one of its levels" if unit.levels else f"in [{plain(unit.r_min)}, {plain(unit.r_max)}]"
-            faults.append((f"reliability {plain(r)} is not {where}", float(r), float(allowed)))
+            stated = f"{CRITERIA[unit.behaviour.measure].works} {plain(r)}"
+            if unit.open_time and decision.time is not None:
+                ends = (
+                    _time_of(unit, Decision(end, 1)).get(unit.open_time.term, math.inf)
+                    for end in (unit.r_min, unit.r_max)
+                )
+                stated = f"{unit.open_time.term} {plain(decision.time)}"
+                where = where if unit.levels else "in [{:.12g}, {:.12g}]".format(*sorted(ends))
+            faults.append((f"{stated} is not {where}", float(r), float(allowed)))
     copies = min(max(decision.copies, unit.min_copies), unit.stated_max_copies)
     if copies != decision.copies:
         where = f"[{unit.min_copies}, {unit.stated_max_copies}]"

@@ -80,5 +80,10 @@ def _shortfall(system: System, rules: list[Rule], settings: Settings, search: Se
     short = float(WIDE.subtract(exact(bound), complement(system.targets[name].least)))
     if short <= 0:
         return ""
+    if (words := system.criterion).adds:
+        pfd, most = (words.shown(x) for x in (bound, float(complement(system.targets[name].least))))
+        return (
+            f"{given or 'At best, '}{name} has a PFD of {show(pfd, 7)}: the target is out of reach by {pfd - most:.6g}."
+        )
     best = show_reliability(1 - bound, bound)
     return f"{given or 'At best, '}{name} reaches {best}: the target is out of reach by {short:.6g}."

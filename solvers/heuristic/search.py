@@ -151,7 +151,7 @@ class Search:
         self.settings.progress(f"{self.evaluations} evaluations, best {self.objective(loss):.12g}")
 
     def objective(self, loss: float) -> float:
-        return 1 - loss if self.system.maximize else loss
+        return 1 - self.system.criterion.shown(loss) if self.system.maximize else loss
 
     def run(self, engine: Callable[[Search], None]) -> Outcome:
         """Let an engine search until it ends or is stopped."""
