@@ -82,9 +82,7 @@ def project(
                 break
             slopes = evaluator.excess_gradients(values, evaluator.gradients(batch, list(system.targets)))
             slopes = np.where(np.isfinite(slopes) & (weight > 0), slopes, 0.0)
-            # Leave room for writing each reliability in decimals.
-            written = 1e-11 + np.where(batch.q < FINE_UNRELIABILITY, 0.0, 1e-15 / batch.q)
-            margin = caution * (2 * ROUNDING + (np.abs(slopes) * written).sum(axis=1))
+            margin = caution * margins(slopes, batch.q)
             # The last steps let go of constraints that only wish to be tight, in case they cannot all be.
             held = (held & (step != steps - 2) | (excess > -margin / 2)) & slopes.any(axis=1)
             wanted = np.where(held, np.nan_to_num(-margin - excess, neginf=0.0), 0.0)
@@ -99,6 +97,12 @@ def project(
             q = np.where(move != 0, np.clip(batch.q * np.exp(move), evaluator.q_min, evaluator.q_max), batch.q)
             batch = dataclasses.replace(batch, q=q, r=None)
     return dataclasses.replace(batch, q=best_q, r=None), best_loss
+
+
+def margins(slopes: Array, q: Array) -> Array:
+    """How far inside each constraint leaves room to write the reliabilities in decimals. Units are the second axis."""
+    written = 1e-11 + np.where(q < FINE_UNRELIABILITY, 0.0, 1e-15 / q)
+    return 2 * ROUNDING + (np.abs(slopes) * written).sum(axis=1)
 
 
 def _shortest_move(slopes: Array, weight: Array, wanted: Array) -> Array:

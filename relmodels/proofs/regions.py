@@ -87,9 +87,9 @@ def _close(means: list[Mean], box: Box, region: dict[int, tuple[arb, arb]], step
     named = {number for stage in stages for number in indices(entries(stage, 3, "stage")[2], "stage")}
     # A piece goes if it passes a cap with every other unit at its least.
     least = [[min(piece.terms[row][2] for piece in slot.values()) for row in range(len(rows))] for slot in slots]
-    spare = [row.cap - sum(own) for row, own in zip(rows, zip(*least, strict=True), strict=True)]
-    for slot, own in zip(slots, least, strict=True):
-        most = [room + low for room, low in zip(spare, own, strict=True)]
+    spare = [row.cap - sum(lows) for row, lows in zip(rows, zip(*least, strict=True), strict=True)]
+    for slot, lows in zip(slots, least, strict=True):
+        most = [room + low for room, low in zip(spare, lows, strict=True)]
         for number in slot.keys() - named:
             if any(line[2] > limit for line, limit in zip(slot[number].terms, most, strict=True)):
                 del slot[number]

@@ -18,7 +18,8 @@ from relmodels.solvers.exact.branching import Fractional
 from relmodels.solvers.exact.merging import Merge
 from relmodels.solvers.exact.pieces import Pieces
 from relmodels.solvers.exact.relaxation import TINY, Relaxation
-from relmodels.solvers.repair import project
+from relmodels.solvers.polish import polished
+from relmodels.solvers.repair import project, repair
 
 _MOST_CHECKS = 4
 _CONTINUOUS_TRIALS = 32
@@ -50,23 +51,30 @@ class Incumbent:
             self.design, self.loss = checked.design, checked.loss
         return checked.feasible
 
-    def tidied(self, bound: float, gap: float) -> Design | None:
-        """The best design, with reliabilities a hair from an end of their range put on it, if the gap allows."""
+    def finished(self, bound: float, gap: float) -> Design | None:
+        """The search stops within its gap, so a last local step finds the rest of the best design's digits."""
         if self.design is None or self._pieces.end_count == 1:
             return self.design
+        design, loss = self._tidied(self.design, bound, gap)
+        if (better := polished(self._system, design)) and (checked := repair(self._system, better)):
+            return checked.design if bound <= (checked.loss or 0.0) < loss else design
+        return design
+
+    def _tidied(self, design: Design, bound: float, gap: float) -> tuple[Design, float]:
+        """With reliabilities a hair from an end of their range put on it, if the gap allows; and its loss."""
         evaluator = evaluator_of(self._system)
-        batch = evaluator.batch_of([self.design])
+        batch = evaluator.batch_of([design])
         q, freedom = batch.q, np.ones(batch.q.shape)
         for end in (evaluator.q_min, evaluator.q_max):
             is_near = (np.abs(q - end) <= 1e-6 * end) & self._pieces.is_continuous[:, None]
             q, freedom = np.where(is_near, end, q), freedom * ~is_near
         if (q == batch.q).all():
-            return self.design
+            return design, self.loss
         moved, _ = project(self._system, Batch(q, batch.copies, batch.mode, batch.counts), freedom)
         checked = check(self._system, evaluator.design_at(moved, 0))
         excess = (checked.loss or 0.0) - bound
         is_close = checked.feasible and 0 <= excess <= 0.9 * gap * abs(checked.loss or 0.0)
-        return checked.design if is_close else self.design
+        return (checked.design, checked.loss or 0.0) if is_close else (design, self.loss)
 
     def offer_options(self, options: Array) -> bool:
         """One option for each unit of a discrete problem."""

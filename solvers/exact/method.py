@@ -101,7 +101,7 @@ def _outcome(system: System, settings: Settings, tree: Search, earlier: Outcome)
         proof = settings.clock.attempt(lambda: record.proof(tree.problem, tree.nodes.minorants, bound))
     if not (proof or tree.is_complete) and earlier.bound is not None:
         bound = max(bound, earlier.bound)
-    design = tree.incumbent.design if settings.clock.expired else tree.incumbent.tidied(bound, settings.gap)
+    design = tree.incumbent.design if settings.clock.expired else tree.incumbent.finished(bound, settings.gap)
     return Outcome(
         design=design or earlier.design,
         bound=bound if math.isfinite(bound) else None,
