@@ -15,12 +15,16 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError, brief, located, warn
 from relmodels.files.inputs import note_input
 from relmodels.files.tables.detect import names_graph
+from relmodels.files.tables.further_headers import path_of
 from relmodels.files.tables.headers import header_of
 from relmodels.files.tables.problem import reader_for
 from relmodels.files.tables.sheet import Sheet, text_of
 from relmodels.files.tables.sources import cell_of
+from relmodels.files.tables.units import LIFE_KEYS
 from relmodels.files.text import read_text
-from relmodels.problem.problem import Problem
+from relmodels.problem.problem import PROBLEM_KEYS, Problem
+from relmodels.units.further_keys import FURTHER_KEYS
+from relmodels.units.lifetimes import FURTHER_LIVES
 from relmodels.units.unit import SOURCES
 
 _NAMES = ("unit", "name")
@@ -31,6 +35,8 @@ Attributes = dict[str, Any]
 def fill_from_graphs(problem: Problem) -> None:
     """Replace each graph by its edges, and add its units to the problem's."""
     networks, records = dict(problem.networks), {}
+    is_mission = PROBLEM_KEYS["measure"](problem.measure, "measure") == "reliability"
+    lives = (*SOURCES, *(FURTHER_LIVES if is_mission else LIFE_KEYS))
     for name, stated in networks.items():
         if names_graph(stated):
             with located(place := f"networks.{name}"):
@@ -38,7 +44,8 @@ def fill_from_graphs(problem: Problem) -> None:
                 if len(keys.keys() & {"file", "graph", "edges"}) > 1:
                     raise InputError("file, graph and edges each give the edges; keep one")
                 graph, source = _graph(keys.pop("file") if "file" in keys else keys.pop("graph"), problem, place)
-                networks[name], records[source] = _network(graph, keys, source, f"{name}." * (len(networks) > 1))
+                prefix = f"{name}." * (len(networks) > 1)
+                networks[name], records[source] = _network(graph, keys, source, prefix, lives)
     problem.networks = networks
     if not isinstance(problem.units, Mapping):
         if any(own for units in records.values() for own in units.values()):
@@ -78,7 +85,7 @@ def _graph(given: Any, problem: Problem, place: str) -> tuple[Any, str]:
 
 
 def _network(
-    graph: Any, keys: dict[str, Any], source: str, prefix: str
+    graph: Any, keys: dict[str, Any], source: str, prefix: str, lives: tuple[str, ...]
 ) -> tuple[dict[str, Any], dict[str, Attributes]]:
     """Every edge is a unit. A node is one if it has a reliability."""
     units: dict[str, Attributes] = {}
@@ -103,7 +110,7 @@ def _network(
     unread: dict[str, None] = {}
     for node, own in graph.nodes(data=True):
         own = {**graph.graph.get("node_default", {}), **own}
-        if "unit" in own or any(header_of(str(key)).key in SOURCES for key in own):
+        if "unit" in own or any(_key_of(str(key)) in lives for key in own):
             nodes[str(node)] = unit_for(own, f"{prefix}{node}")
         else:
             unread |= {
@@ -124,7 +131,24 @@ def _network(
     return network, units
 
 
+def _key_of(attribute: str) -> str:
+    header = header_of(attribute)
+    return (path_of(header) or header.key).partition(".")[0]
+
+
+def _flat(own: Attributes) -> Attributes:
+    """A table such as `spares` is a column for each of its keys."""
+    flat: Attributes = {}
+    for key, value in own.items():
+        if isinstance(value, Mapping) and key in (*FURTHER_KEYS, "weibull"):
+            flat |= {key if inner == "choices" else f"{key}.{inner}": entry for inner, entry in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
 def _sheet(units: dict[str, Attributes], source: str) -> Sheet:
+    units = {name: _flat(own) for name, own in units.items()}
     headers = ["unit", *dict.fromkeys(key for own in units.values() for key in own)]
     sheet = Sheet(source, labels=list(units), rows={0: dict(enumerate(headers))}, has_only_units=True)
     for row, (name, own) in enumerate(units.items(), 1):

@@ -5,29 +5,37 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from relmodels.base.errors import InputError, brief, unknown, warn
 from relmodels.base.measures import measure_of
 from relmodels.base.numbers import number
 from relmodels.files.tables.columns import Column, end_given_by
-from relmodels.files.tables.headers import NOTE_HEADERS, header_of, spelling
+from relmodels.files.tables.event_sheets import read_demand, read_groups
+from relmodels.files.tables.fields import Context
+from relmodels.files.tables.further_headers import DANGEROUS_RATES
+from relmodels.files.tables.further_values import settle_life
+from relmodels.files.tables.headers import FURTHER_TARGETS, NOTE_HEADERS, header_of, spelling
+from relmodels.files.tables.quantities import Demand, quantity
 from relmodels.files.tables.sheet import Faults, Sheet
 from relmodels.files.tables.table import Table
 from relmodels.files.tables.targets import KIND_HEADERS, TARGET_TERMS, target_of
-from relmodels.files.tables.unit_columns import Context, fields_of
+from relmodels.files.tables.unit_columns import fields_of
 from relmodels.files.tables.units import HEADER_KEYS, UnitReader
 from relmodels.files.tables.values import read_field
 from relmodels.problem.amounts import Amount
-from relmodels.problem.problem import PROBLEM_KEYS
+from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.structure.blocks import series
+from relmodels.units.criteria import checked_measure
+from relmodels.units.further_keys import not_negative
 from relmodels.units.unit import Unit
 
 Pair = tuple[str, Table, int, list[Column]]  # a name, its table and row, and the columns of its value
 
 _FEW_HOURS = 100
 _OPERATOR = re.compile("[*/(+]")
-SETTINGS = ("title", "maximize", "minimize", "mission_time")
+SETTINGS = ("title", "maximize", "minimize", "mission_time", "measure", "demand")
 # For each sheet of names and values: the headers of its names, and of its values.
 PAIRS = {
     "problem": (("setting", "key", "name", "parameter"), ("value",)),
@@ -43,8 +51,12 @@ PAIRS = {
 
 
 class Book:
-    def __init__(self, sheets: dict[str, Sheet]) -> None:
+    def __init__(self, sheets: dict[str, Sheet], has_mission_time: bool = False) -> None:
+        """`has_mission_time` says that the caller will give one."""
         self.sheets, self.faults = sheets, Faults()
+        self._is_lone_list = len(sheets) == 1 and not has_mission_time
+        self._measure = Problem.measure
+        self._demand: Demand | None = None
         self._default_uses: dict[str, Any] = {}  # with their measures
         self._is_timed = False  # whether the mission time states its measure
         self.places: dict[str, tuple[str, str]] = {}
@@ -52,8 +64,10 @@ class Book:
     def read(self) -> dict[str, Any]:
         """The keys of the problem."""
         data = self._settings()
+        if "demand" in self.sheets:
+            data["demand"] = self._profile()
         data["limits"] = self._each("limits", _limit)
-        data["targets"] = self._each("targets", target_of)
+        data["targets"] = self._each("targets", partial(target_of, measure=self._measure))
         data["variables"] = self._each("variables", _span)
         data["blocks"] = self._each("blocks", lambda table, row, columns: table.name(row, columns[0]))
         if "minimize" in data:
@@ -61,13 +75,16 @@ class Book:
                 Context(list(data["limits"]), Unit()).resource(header_of(data["minimize"])) or data["minimize"]
             )
         limited = [*data["limits"], *filter(None, [data.get("minimize")])]
-        context = Context(limited, Unit(), bool(data["variables"]))
+        context = Context(limited, Unit(), bool(data["variables"]), bool(data["blocks"]), self._measure, self._demand)
         data["defaults"] = self._defaults(context)
-        reader = UnitReader(
-            Context(limited, data["defaults"], context.has_variables, bool(data["blocks"])), self.faults
-        )
+        reader = UnitReader(replace(context, defaults=data["defaults"], symbols=set()), self.faults)
+        reader.finds_measure = self._is_lone_list
         units, catalogue = self.sheets.get("units"), self.sheets.get("catalogue")
         data["units"] = reader.read_all(*((units, catalogue) if units else (catalogue, None)))
+        data["measure"] = reader.context.measure
+        if "common_cause" in self.sheets:
+            data["common_cause"] = read_groups(self.sheets["common_cause"], data["units"], self.faults, self.places)
+            self.faults.raise_any()
         check_mission_time(
             None if self._is_timed else data.get("mission_time"),
             reader.context,
@@ -91,10 +108,17 @@ class Book:
                     raise unknown("setting", name, SETTINGS)
                 if header.key in data:
                     raise InputError(f"{header.key} is stated twice; keep one")
-                if header.key == "mission_time":
-                    column = replace(
-                        columns[0], header=replace(header, measure=header.measure or columns[0].header.measure)
-                    )
+                column = replace(
+                    columns[0], header=replace(header, measure=header.measure or columns[0].header.measure)
+                )
+                if header.key == "measure":
+                    word = header_of(table.name(row, column)).key
+                    data["measure"] = self._measure = checked_measure("pfd" if word == "sil" else word, "")
+                elif header.key == "demand":
+                    level, measure = quantity(table, row, column)
+                    data["demand"] = not_negative(level, "")
+                    self._demand = Demand(data["demand"], measure)
+                elif header.key == "mission_time":
                     data[header.key], self._is_timed = (
                         table.timed(row, column, header.key),
                         bool(table.measure(row, column)),
@@ -103,6 +127,15 @@ class Book:
                     data[header.key] = table.name(row, columns[0])
                 self.places[header.key] = table.place(row, columns[0])
         return data
+
+    def _profile(self) -> list[dict[str, float]]:
+        sheet = self.sheets["demand"]
+        if "demand" in self.places:
+            source, place = self.places["demand"]
+            raise InputError(f"the sheet {sheet.name!r} states the demand too; keep one", place, source)
+        levels, self._demand = read_demand(sheet, self.faults)
+        self.places["demand"] = sheet.source, sheet.place()
+        return levels
 
     def _each(self, role: str, read: Any) -> dict[str, Any]:
         values = {}
@@ -123,10 +156,14 @@ class Book:
         keys: dict[str, Any] = {}
         with self.faults.gathering():
             table = Table(_Turned(self.sheets["defaults"], pairs), ["unit"], HEADER_KEYS, self.faults)
-            for field in fields_of(table, table.columns[:1], context):
+            for field in (fields := fields_of(table, table.columns[:1], context)):
+                if field.kind == "key" and field.key in DANGEROUS_RATES:
+                    cause = "this is stated for each unit or part; as defaults, write failure rate and coverage"
+                    raise table.error(cause, 1, field.columns[0])
                 if (value := read_field(table, 1, field, context)) is not None:
                     field.holder_in(keys)[field.inner or field.key] = value
                     self.places[f"defaults.{field.path}"] = table.place(1, field.columns[0])
+            settle_life(table, 1, fields, keys)
             self._default_uses = keys.get("uses", {})
             plain = {name: use.value if isinstance(use, Amount) else use for name, use in self._default_uses.items()}
             return PROBLEM_KEYS["defaults"](keys | {"uses": plain}, "defaults")
@@ -136,7 +173,7 @@ class Book:
         """Each row's name, and the columns that hold its value."""
         if role not in self.sheets:
             return
-        table, names, values = _pair_table(self.sheets[role], role, self.faults)
+        table, names, values = _pair_table(self.sheets[role], role, self.faults, self._measure)
         seen = set()
         for row in table.rows:
             filled = [column for column in values if table.has(row, column)]
@@ -168,7 +205,7 @@ class _Turned(Sheet):
         return self._places.get(column) or super().place()
 
 
-def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column, list[Column]]:
+def _pair_table(sheet: Sheet, role: str, faults: Faults, measure: str) -> tuple[Table, Column, list[Column]]:
     name_keys, value_keys = PAIRS[role]
     rows = sorted(sheet.rows.items())
     if not any(
@@ -183,6 +220,11 @@ def _pair_table(sheet: Sheet, role: str, faults: Faults) -> tuple[Table, Column,
     table = Table(sheet, name_keys, value_keys, faults)
     names = table.find(name_keys) or table.columns[0]
     values = [column for column in table.columns if column is not names and column.header.key in value_keys]
+    in_a_mission = [one for one in values if one.header.key.removeprefix("target_") not in FURTHER_TARGETS]
+    if measure == "reliability" and in_a_mission:
+        for column in (column for column in values if column not in in_a_mission):
+            table.warn("this column is not read; for it to be, state the problem's measure", table.top, column)
+        values = in_a_mission
     if not values or (len(values) > 1 and "min" not in value_keys):
         raise table.error(f"expected the columns {name_keys[0]!r} and {value_keys[0]!r}; name them so", table.top)
     for column in table.columns:

@@ -9,6 +9,7 @@ from typing import Any
 from relmodels.base.errors import InputError
 from relmodels.base.measures import measure_of
 from relmodels.files.tables import numerals
+from relmodels.files.tables.further_headers import further_key
 from relmodels.files.tables.headers import PART_HEADERS, PERCENT, UNIT_HEADERS, Header, header_of, is_known
 from relmodels.files.tables.sheet import DASHES, Sheet, folded, text_of
 
@@ -47,7 +48,7 @@ def columns_of(sheet: Sheet, top: int, rows: list[int]) -> list[Column]:
 
     if is_header(above := sheet.rows.get(top - 1, {})):
         groups = _spread(sheet, top - 1, {index: header_of(cell) for index, cell in above.items()}, own)
-        headers = {index: group for index, (group, _) in groups.items() if is_known(group)} | {
+        headers = {index: group for index, (group, _) in groups.items() if is_known(group) or further_key(group)} | {
             index: _joined(*groups[index], header) or header if index in groups else header
             for index, header in headers.items()
         }
@@ -88,6 +89,9 @@ def _joined(upper: Header, is_wide: bool, lower: Header) -> Header | None:
     both = header_of(f"{upper.label} {lower.label}")
     if upper.text != lower.text and (is_known(both) or both.is_derived or (is_wide and lower.key == "unit")):
         return replace(both, measure=measure or both.measure)
+    if further_key(both) and both.key != upper.key and not both.end:
+        # Under a wide header, a formula or a limit knows the column by its lower name.
+        return replace(lower if is_wide else both, key=both.key, measure=measure)
     return replace(lower, measure=measure) if is_wide and measure_of(measure) else None
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from relmodels.base.errors import InputError, brief, nearest
 from relmodels.base.numbers import whole
 from relmodels.files.tables.columns import Column
+from relmodels.files.tables.further_headers import further_key
+from relmodels.files.tables.further_values import voting
 from relmodels.files.tables.headers import PART_HEADERS, UNIT_HEADERS
-from relmodels.files.tables.sheet import Faults
+from relmodels.files.tables.sheet import Faults, text_of
 from relmodels.files.tables.sources import open_sheet
 from relmodels.files.tables.table import Table, is_total
 
@@ -17,6 +20,9 @@ if TYPE_CHECKING:
 
 _DECISIONS = ("component", "part", "copies", "reliability", "unreliability", "strategy")
 _KEYS = (*_DECISIONS, "variable", "value", "claimed")
+# Only a unit that has such a decision reads these. For any other they may be remarks.
+_FURTHER = ("voting", "test_interval", "mtbf", "mttr")
+_WRITTEN = (*_DECISIONS, *_FURTHER, "variable", "value")
 
 
 def design_table(design: Design | None) -> list[list[Any]]:
@@ -28,7 +34,7 @@ def design_table(design: Design | None) -> list[list[Any]]:
             stated
         ]
     records += [{"variable": name, "value": value} for name, value in (design.variables if design else {}).items()]
-    header = ["unit", *(key for key in _KEYS if any(key in record for record in records))]
+    header = ["unit", *(key for key in _WRITTEN if any(key in record for record in records))]
     return [header, *([record.get(key) for key in header] for record in records)]
 
 
@@ -60,6 +66,13 @@ class _Reader:
                 and not found[near]
             ):
                 table.faults.add(table.error(f"unknown column; did you mean {near!r}?", table.top, column))
+        self.further: dict[str, Column] = {}
+        for column in table.columns:
+            further, header = further_key(column.header), column.header
+            if (key := further.path if further else header.key) in _FURTHER and not header.end:
+                own = replace(column, header=replace(header, measure=further.measure)) if further else column
+                is_first = key not in self.further or header.label.casefold() == key
+                self.further |= {key: own} if is_first else {}
         self.data: dict[str, Any] = {"design": {}, "variables": {}}
         self.places: dict[str, tuple[str, str]] = {}
         self._name: str | None = None
@@ -86,6 +99,19 @@ class _Reader:
             is_sum = is_total(self._name or "") and "part" not in decisions and decisions.get("reliability", 2) > 1
             if self._name and (decisions or table.has(row, self.names)) and not is_sum:
                 self._add_unit(row, self._name, decisions)
+                self._add_further(row, self._name)
+
+    def _add_further(self, row: int, name: str) -> None:
+        table, unit = self.table, self.data["design"][name]
+        for key, column in self.further.items():
+            if table.has(row, column) and not ("choices" in unit and key in ("mtbf", "mttr")):
+                try:
+                    value = voting(table, row, column) if key == "voting" else table.timed(row, column, key)
+                except InputError:  # for the unit that reads it to refuse
+                    value = f"{text_of(table.sheet.rows[row][column.index])} {column.header.measure}".strip()
+                self.places[f"design.{name}.{key}"] = table.place(row, column)
+                if unit.setdefault(key, value) != value:
+                    raise InputError(f"the parts of {brief(name)} differ in their {key}; state it once")
 
     def _value(self, row: int, key: str, column: Column) -> Any:
         if key in ("component", "part", "variable"):

@@ -19,7 +19,9 @@ NOTE_HEADERS = (
     *("note", "notes", "comment", "comments", "remark", "remarks", "description", "source", "reference"),
     *("supplier", "vendor", "manufacturer", "datasheet", "part_number", "part_no", "id", "no", "#", "index", "row"),
 )
-PERCENT = ("%", "percent", "in %")
+PERCENT = ("%", "percent", "per cent", "in %")
+NO_MEASURE = ("", "-", "each", "ea", "per unit", "per copy", "total")
+FURTHER_TARGETS = ("availability", "unavailability", "downtime", "pfd", "sil")
 TIMED = {"mtbf": TIME, "failure_rate": RATE, "fit": RATE, "weibull_scale": TIME, "mission_time": TIME}
 _QUANTITIES = ("quantity", "qty", "count", "no_off", "number_off", "no_of_units", "number_of_units", "qty_per_unit")
 # Whole headers, which stand for a key as other trades write it.
@@ -64,6 +66,8 @@ _SYNONYMS = {
     "maximum": "max",
     "lower": "min",
     "upper": "max",
+    **dict.fromkeys(("pfdavg", "pfd_avg", "average_pfd"), "pfd"),
+    **dict.fromkeys(("down_time", "annual_downtime", "downtime_per_year"), "downtime"),
 }
 _SHEETS = {
     "problem": ("problem", "settings", "objective"),
@@ -135,6 +139,7 @@ def _header(text: str, label: str, measure: str) -> Header:
     for aim in {"target", "required", "goal"} & {words[0], words[-1]} if len(words) > 1 else ():
         if (rest := _header(text, " ".join(word for word in words if word != aim), measure)).key in (
             *TIMED,
+            *FURTHER_TARGETS,
             "reliability",
             "unreliability",
         ):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,13 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError, brief, in_cells, nearest, warn
 from relmodels.files.tables.book import PAIRS, SETTINGS, Book, check_mission_time
 from relmodels.files.tables.detect import split_sheet
-from relmodels.files.tables.headers import role_of
+from relmodels.files.tables.event_sheets import NEEDED_COLUMNS, event_role, has_its_columns
+from relmodels.files.tables.fields import Context
+from relmodels.files.tables.further_headers import path_of
+from relmodels.files.tables.headers import header_of, role_of
+from relmodels.files.tables.quantities import Demand
 from relmodels.files.tables.sheet import Faults, Sheet, folded
-from relmodels.files.tables.sources import open_file, open_sheet
-from relmodels.files.tables.unit_columns import Context
+from relmodels.files.tables.sources import ROWS_ABOVE_HEADER, open_file, open_sheet
 from relmodels.files.tables.units import HEADER_KEYS, UnitReader
 from relmodels.files.tables.workbook import Workbook
 from relmodels.files.text import PathLike
@@ -22,8 +27,6 @@ from relmodels.structure.blocks import series
 
 _NOT_STRUCTURE = (
     *SETTINGS,
-    "measure",
-    "demand",
     "common_cause",
     "targets",
     "limits",
@@ -52,19 +55,22 @@ def reader_for(problem: Problem) -> UnitReader:
     limited += resources_in(PROBLEM_KEYS["rules"](problem.rules, "rules"))
     has_structure = any(getattr(problem, key) for key in PROBLEM_KEYS if key not in _NOT_STRUCTURE)
     defaults = PROBLEM_KEYS["defaults"](problem.defaults, "defaults")
-    return UnitReader(
-        Context(limited, defaults, bool(problem.variables), has_structure), Faults(), Path(problem.source or "").parent
-    )
+    measure, demand = PROBLEM_KEYS["measure"](problem.measure, "measure"), None
+    if problem.demand is not None:
+        stated = PROBLEM_KEYS["demand"](problem.demand, "demand")
+        demand = Demand(max(one["level"] for one in stated) if isinstance(stated, tuple) else stated)
+    context = Context(limited, defaults, bool(problem.variables), has_structure, measure, demand)
+    return UnitReader(context, Faults(), Path(problem.source or "").parent)
 
 
-def read_table_problem(path: PathLike) -> Problem:
+def read_table_problem(path: PathLike, has_mission_time: bool = False) -> Problem:
     """A workbook with a sheet for each part of the problem, or one table of units in series."""
     if split_sheet(path)[1] is not None:
         sheets = {"units": open_sheet(path, "units", HEADER_KEYS)}
     else:
         opened = open_file(str(path), HEADER_KEYS)
         sheets = {"units": opened} if isinstance(opened, Sheet) else _sheets_by_role(opened)
-    book = Book(sheets)
+    book = Book(sheets, has_mission_time)
     with in_cells(book.places):
         return Problem(**book.read(), source=str(path), _places=book.places)
 
@@ -73,7 +79,7 @@ def _sheets_by_role(book: Workbook) -> dict[str, Sheet]:
     sheets: dict[str, Sheet] = {}
     others = []
     for name in book.sheets:
-        if (role := role_of(name)) in (None, "design"):
+        if (role := role_of(name) or _event_role(book, name)) in (None, "design"):
             if role is None and folded(name) not in _NOTE_SHEETS:
                 others.append(name)
         elif role in sheets:
@@ -93,7 +99,25 @@ def _sheets_by_role(book: Workbook) -> dict[str, Sheet]:
                 "no sheet is named 'units' or 'catalogue'; give the list of parts that name", None, book.source
             )
         sheets["units"], others = filled[0], []
-    if others:
-        cause = f"only sheets named {', '.join(roles)} are read, so not {brief(others)[1:-1]}"
+    if "demand" in sheets and not _has_capacities(sheets):
+        cause = "this sheet is not read, since nothing has a capacity; give the units or parts that column"
+        warn(cause, sheets.pop("demand").place(), book.source)
+    for name in others:
+        if role := event_role(name):
+            warn(f"this sheet is not read; it needs the columns {NEEDED_COLUMNS[role]}", f"sheet {name!r}", book.source)
+    if others := [name for name in others if not event_role(name)]:
+        cause = f"only sheets named {', '.join(roles)}, demand, common cause are read, so not {brief(others)[1:-1]}"
         warn(cause, source=book.source)
     return sheets
+
+
+def _event_role(book: Workbook, name: str) -> str | None:
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return role if (role := event_role(name)) and has_its_columns(book.read(name), role) else None
+    return None
+
+
+def _has_capacities(sheets: dict[str, Sheet]) -> bool:
+    tables = (sorted(sheets[role].rows.items()) for role in sheets.keys() & {"units", "catalogue", "defaults"})
+    cells = (cell for rows in tables for _, own in rows[:ROWS_ABOVE_HEADER] for cell in own.values())
+    return any(isinstance(cell, str) and path_of(header_of(cell)) == "capacity" for cell in cells)

@@ -10,9 +10,9 @@ from typing import Any
 from relmodels.base.errors import first_few
 from relmodels.files.tables import numerals
 from relmodels.files.tables.columns import Column
+from relmodels.files.tables.fields import Field
 from relmodels.files.tables.sheet import folded
 from relmodels.files.tables.table import Table, is_total
-from relmodels.files.tables.unit_columns import Field
 from relmodels.units.lifetimes import TERMS
 
 _SUBTOTAL = re.compile(
@@ -23,7 +23,8 @@ _SIGNED = re.compile(
     r"(?:prepared|checked|approved|reviewed|issued|signed)(?:_by|_on)?|date|rev|revision|notes?|author"
 )
 _OF_THE_WHOLE = re.compile(
-    r"mission(?:_time|_length|_duration)?|budget|(?:system|overall|target)_(?:mt[bt]f|reliability|failure_rate|fit)"
+    r"mission(?:_time|_length|_duration)?|budget"
+    r"|(?:system|overall|target)_(?:mt[bt]f|reliability|failure_rate|fit|(?:un)?availability|downtime|pfd|sil)"
 )
 _MOST_NAMED, _ROWS_SEARCHED_FOR_SUMS = 5, 500
 _SUM = "taken for a sum and not read; if it is a unit, rename it"
@@ -68,7 +69,8 @@ class OtherRows:
         is_total_like = bool(_TOTAL.search(name))
         if is_named and len(cells) > 1 and not (is_total_like or _SIGNED.fullmatch(name)):
             fields = self._fields if len(self._table.rows) <= _ROWS_SEARCHED_FOR_SUMS else ()
-            summed = {field.key for field in fields if field.key != "copies" and self._adds_up(row, field)}
+            amounts = (field for field in fields if field.kind != "key" or field.key in TERMS)
+            summed = {field.key for field in amounts if self._adds_up(row, field)}
             if len(summed) > 1 and summed & TERMS.keys():
                 self.note("read as a unit, though it adds up the rows above; if it is their sum, delete it", row, label)
             return ""

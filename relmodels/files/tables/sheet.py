@@ -27,6 +27,12 @@ class Percentage(float):
     """A fraction that its workbook shows as a percentage."""
 
 
+class Listed(str):
+    """A list from a DataFrame or a graph. As text, a pair is a range."""
+
+    items: tuple[object, ...]
+
+
 class Measured(float):
     """A number whose cell's format shows a measure."""
 

@@ -22,7 +22,7 @@ from relmodels.files.tables.detect import TEXT_SUFFIXES, is_table, split_sheet
 from relmodels.files.tables.headers import header_of, role_of, spelling
 from relmodels.files.tables.ods import Ods
 from relmodels.files.tables.output import unguarded
-from relmodels.files.tables.sheet import Sheet, Unusable, check_size, tidy
+from relmodels.files.tables.sheet import Listed, Sheet, Unusable, check_size, tidy
 from relmodels.files.tables.workbook import Workbook
 from relmodels.files.tables.xlsx import Xlsx
 from relmodels.files.text import read_bytes
@@ -142,8 +142,10 @@ def cell_of(value: Any) -> Any:
         return float(str(value))  # a float32 0.9 means 0.9
     if isinstance(value, np.integer | np.bool_):
         return value.item()
-    if isinstance(value, list | tuple) and len(value) == 2:
-        return f"{value[0]} to {value[1]}"
+    if isinstance(value, list | tuple):
+        cell = Listed(f"{value[0]} to {value[1]}" if len(value) == 2 else brief(list(value)))
+        cell.items = tuple(map(cell_of, value))
+        return cell
     if isinstance(value, str | Decimal):
         return tidy(str(value))
     return value if isinstance(value, Real) else Unusable(f"expected a number or text, found {brief(value)}")

@@ -119,6 +119,9 @@ class Table:
             raise InputError(cell.cause)
         return cell
 
+    def cells(self, column: Column) -> list[Any]:
+        return [self.sheet.rows[row][column.index] for row in self.rows if self.has(row, column)]
+
     def name(self, row: int, column: Column) -> str:
         return checks.name(text_of(self.cell(row, column)), None)
 
@@ -130,10 +133,14 @@ class Table:
     def number(self, row: int, column: Column, is_small: bool = False) -> float:
         return number(self._number(self.cell(row, column), column, is_small))
 
-    def measure(self, row: int, column: Column) -> str:
-        """From the cell's text, the cell beside it, the header, or else the cell's format."""
+    def measure(self, row: int, column: Column, cell: object = None) -> str:
+        """From the cell's text, the cell beside it, the header, or else the cell's format.
+
+        Here and below, `cell` is a piece of the cell to read in its place.
+        """
         cells = self.sheet.rows[row]
-        cell, beside = cells.get(column.index), "-" if column.beside is None else cells.get(column.beside, "-")
+        cell = cells.get(column.index) if cell is None else cell
+        beside = "-" if column.beside is None else cells.get(column.beside, "-")
         stated = column.header.measure if beside in DASHES else text_of(beside)
         typed = numerals.without_measure(cell)[1] if isinstance(cell, str) else ""
         if not (own := typed or (cell.measure if isinstance(cell, Measured) else "")):
@@ -154,19 +161,21 @@ class Table:
             return self.value(row, column), column.header.measure
         return self._value(_bare(cell), column), self.measure(row, column)
 
-    def timed(self, row: int, column: Column, term: str) -> Any:
+    def timed(self, row: int, column: Column, term: str, cell: object = None) -> Any:
         """A time in hours, or a rate in the measure of its key."""
-        cell, measure = self.cell(row, column), self.measure(row, column)
+        cell, measure = self.cell(row, column) if cell is None else cell, self.measure(row, column, cell)
         value = self._value(_bare(cell), column)
-        if not size_of(measure, TIMED[term]) and (measure.casefold() in _IDLE or header_of(measure).key == term):
+        if not size_of(measure, TIMED.get(term, TIME)) and (
+            measure.casefold() in _IDLE or header_of(measure).key == term
+        ):
             measure = ""
         if header_of(column.header.label).measure == "per year" and not size_of(measure, RATE):
             measure = "per year"  # an annual failure rate
-            if column.header.measure in PERCENT and not _is_percentage(cell):
+            if column.header.measure in PERCENT and not is_percentage(cell):
                 measure = "% per year"
-        elif measure.startswith("%") and _is_percentage(cell):
+        elif measure.startswith("%") and is_percentage(cell):
             measure = measure[1:]
-        if not measure and _is_percentage(cell):
+        if not measure and is_percentage(cell):
             self.warn_once("a percentage with no time is read per hour; add (% per year), say", self.top, column)
         if not measure or isinstance(value, str):
             return number(value) if isinstance(value, str) else value
@@ -178,13 +187,13 @@ class Table:
             else scaled(number(value), factor)
         )
 
-    def value(self, row: int, column: Column, is_small: bool = False) -> Any:
+    def value(self, row: int, column: Column, is_small: bool = False, cell: object = None) -> Any:
         """A number, a range as a pair, or else the cell's text. A value that `is_small` is a probability."""
         if is_small and self.measure(row, column).casefold() in PERCENT:
             column = (
                 replace(column, header=replace(column.header, measure="%")) if column.header.measure != "%" else column
             )
-        return self._value(self.cell(row, column), column, is_small)
+        return self._value(self.cell(row, column) if cell is None else cell, column, is_small)
 
     def _value(self, cell: Any, column: Column, is_small: bool = False) -> Any:
         if not isinstance(cell, str) or numerals.is_number(cell):
@@ -198,7 +207,7 @@ class Table:
         return cell
 
     def _number(self, cell: Any, column: Column, is_small: bool) -> Any:
-        is_fraction = _is_percentage(cell)
+        is_fraction = is_percentage(cell)
         if isinstance(cell, str):
             if cell.casefold() in numerals.UNBOUNDED:
                 return math.inf
@@ -256,5 +265,5 @@ def is_total(name: str) -> bool:
     return folded(name) in ("total", "totals", "sum", "subtotal", "grand_total")
 
 
-def _is_percentage(cell: object) -> bool:
+def is_percentage(cell: object) -> bool:
     return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))

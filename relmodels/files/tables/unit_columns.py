@@ -3,33 +3,40 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 from relmodels.base.errors import InputError, nearest
 from relmodels.files.tables import numerals
 from relmodels.files.tables.columns import Column
+from relmodels.files.tables.fields import Context, Field
+from relmodels.files.tables.further_columns import NO_VOTING, further_field, why_idle
+from relmodels.files.tables.further_headers import further_key
 from relmodels.files.tables.headers import (
     NOTE_HEADERS,
     PART_HEADERS,
     PERCENT,
     TIMED,
     UNIT_HEADERS,
-    Header,
-    header_of,
     readings_of,
     spelling,
 )
 from relmodels.files.tables.sheet import Unusable, folded
 from relmodels.files.tables.table import Table
 from relmodels.formulas.parse import RESERVED, parse_formula
-from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Unit
+from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS
 
 _MISSPELLING = 0.8
 _GROUPINGS = ("block", "group", "stage", "series", "parallel", "redundancy", "spares")
 _KEYS = [key for key in UNIT_KEYS if key not in ("uses", "choices", "weibull")]
+_OFTEN_MISSPELT = {"availability": ("mttr", "crews", "voting"), "pfd": ("mttr", "coverage", "test_interval", "voting")}
+_STATED_OTHERWISE = {
+    "repair_rate": "write its inverse as mttr",
+    "hft": "write the voting, such as 1oo2",
+    **dict.fromkeys(("ptc", "proof_test_coverage"), "a proof test is taken to find every failure"),
+    **dict.fromkeys(("λs", "λsd", "λsu", "λ_s", "λ_sd", "λ_su", "sff"), "safe failures do not bear on a PFD"),
+}
 # Any other measure on one of these keys would change what its numbers mean.
 _HARMLESS_MEASURES = {
     "reliability": (*PERCENT, "r", "0-1", "0..1", "probability"),
@@ -41,72 +48,17 @@ _HARMLESS_MEASURES = {
 }
 
 
-@dataclass
-class Context:
-    """What the rest of the problem says about the names in a table's header."""
-
-    limited: list[str]  # resources that are limited or minimised
-    defaults: Unit
-    has_variables: bool = False
-    has_structure: bool = False
-    has_long_times: bool = False  # whether some table gives lives in days or more
-    symbols: set[str] = field(default_factory=set)  # names that formulas read
-
-    def __post_init__(self) -> None:
-        self.note_formulas([self.defaults.reliability, *self.defaults.uses.values()])
-
-    def needs(self, resource: str) -> bool:
-        return resource in self.limited and resource not in self.defaults.uses
-
-    def resource(self, header: Header) -> str | None:
-        known = dict.fromkeys([*self.limited, *self.defaults.uses])
-        bare = {header_of(name).label: name for name in known}  # a limit may be named `cost (k€)`
-        return (
-            spelling(header.text, known)
-            or spelling(header.label, known)
-            or bare.get(spelling(header.label, bare) or "")
-        )
-
-    def note_formulas(self, cells: Iterable[Any]) -> None:
-        for text in {cell for cell in cells if isinstance(cell, str) and not numerals.readings(cell)}:
-            with suppress(InputError):
-                self.symbols |= parse_formula(text).names.difference(RESERVED, UNIT_KEYS)
-
-
-@dataclass(frozen=True)
-class Field:
-    """One value of a unit, from one column or from the two that hold the ends of a range."""
-
-    kind: str  # "key", "use" or "parameter"
-    key: str
-    columns: tuple[Column, ...]
-    inner: str | None = None  # `shape`, in the column `weibull.shape`
-
-    @property
-    def path(self) -> str:
-        """The key as a problem file writes it."""
-        return f"uses.{self.key}" if self.kind == "use" else self.key
-
-    def is_in(self, table: Table, row: int) -> bool:
-        return table.has(row, self.columns[0]) or table.has(row, self.columns[-1])
-
-    def holder_in(self, unit: dict[str, Any]) -> dict[str, Any]:
-        """The table of the unit's keys in which this value belongs."""
-        outer = "uses" if self.kind == "use" else self.key if self.inner else None
-        return unit.setdefault(outer, {}) if outer else unit
-
-
 def fields_of(table: Table, naming: Sequence[Column | None], context: Context) -> list[Field]:
     columns = [column for column in table.columns if column not in naming]
     for column in columns:
         header = column.header
         if header.key == "reliability" or header.is_use or context.resource(header) or _holds_formulas(table, column):
-            context.note_formulas(_cells(table, column))
+            context.note_formulas(table.cells(column))
     found: dict[tuple[object, ...], Field] = {}
     # A key's own name comes before another word for it.
     for column in sorted(columns, key=lambda column: column.header.is_other_word):
         with table.at(table.top, column):
-            if meant := _meaning(table, column, context):
+            for meant in _meanings(table, column, context):
                 # A life may be given in several measures, which each row then reconciles.
                 may_repeat = (
                     meant.kind == "key"
@@ -150,6 +102,31 @@ def _single_and_range(meant: Field) -> list[Field]:
     return [Field(meant.kind, meant.key, tuple(columns), meant.inner) for columns in groups if columns]
 
 
+def _meanings(table: Table, column: Column, context: Context) -> list[Field]:
+    """A column that a formula reads or a limit counts keeps that meaning, also where it is a further key."""
+    header, further = column.header, further_key(column.header)
+    if further is None or not table.cells(column):
+        return list(filter(None, [_meaning(table, column, context)]))
+    idle = why_idle(table, column, further, context)
+    if context.resource(header) or spelling(header.label, context.symbols) or _shortened(table, column, context):
+        own = list(filter(None, [_meaning(table, column, context)]))
+        if further.inner and not idle and context.measure != "reliability":
+            cause = f"a formula or a limit has this name, so it is only that; add a column {further.path} for the key"
+            table.warn(cause, table.top, column)
+        if idle or further.inner or further.key == "voting":
+            return own
+        return [further_field(column, further), *(one for one in own if one.kind == "use" or one.key != further.key)]
+    if not idle:
+        return [further_field(column, further)]
+    if further.key == "capacity":
+        if "capacit" in further.word:
+            table.warn(f"this is at most added up; {idle}", table.top, column)
+    elif idle != NO_VOTING or further.word == "voting":  # an `Architecture` may be anything
+        _unread(table, column, idle)
+        return []
+    return list(filter(None, [_unasked_for(table, column, context)]))
+
+
 def _meaning(table: Table, column: Column, context: Context) -> Field | None:
     header = column.header
     resource, symbol = context.resource(header), spelling(header.label, context.symbols)
@@ -179,25 +156,35 @@ def _meaning(table: Table, column: Column, context: Context) -> Field | None:
         table.warn("its values are read for one copy; if they are for all, divide them", table.top, column)
     if resource:
         return Field("use", resource, (column,))
+    if shortened := _shortened(table, column, context):
+        return shortened
+    if header.key in ("weibull_shape", "weibull_scale"):
+        return Field("key", "weibull", (column,), header.key.removeprefix("weibull_"))
+    return _unasked_for(table, column, context)
+
+
+def _shortened(table: Table, column: Column, context: Context) -> Field | None:
+    """The resource in a header such as `Unit cost` or `mass_kg`."""
+    header = column.header
     for label, measure in readings_of(header):
         resource = context.resource(shorter := replace(header, text=label, label=label, measure=measure))
         if resource and not any(context.resource(other.header) == resource for other in table.columns):
             return Field("use", resource, (replace(column, header=replace(shorter, text=header.text)),))
-    if header.key in ("weibull_shape", "weibull_scale"):
-        return Field("key", "weibull", (column,), header.key.removeprefix("weibull_"))
-    return _unasked_for(table, column)
+    return None
 
 
-def _unasked_for(table: Table, column: Column) -> Field | None:
+def _unasked_for(table: Table, column: Column, context: Context) -> Field | None:
     """A column that nothing in the problem mentions is a resource to add up, or a note."""
-    header, cells = column.header, _cells(table, column)
+    header, cells = column.header, table.cells(column)
     if not cells or header.key in (*NOTE_HEADERS, *UNIT_HEADERS, *PART_HEADERS) or header.key.startswith("unnamed_"):
         return None
-    if header.key in NOT_MODELLED:
+    if context.measure != "reliability" and header.key in _STATED_OTHERWISE:
+        return _unread(table, column, _STATED_OTHERWISE[header.key])
+    if header.key in NOT_MODELLED and header.key != "capacity":
         return _unread(table, column, NOT_MODELLED[header.key])
     if header.key.startswith("target_") or header.key == "mission_time":
         return _unread(table, column, "a target or a mission time is stated with the problem's other keys")
-    if near := nearest(header.key, _KEYS, _MISSPELLING):
+    if near := nearest(header.key, [*_KEYS, *_OFTEN_MISSPELT.get(context.measure, ())], _MISSPELLING):
         raise InputError(f"unknown column; did you mean {near!r}? For a resource, write uses.{header.label}")
     if header.key in _GROUPINGS:
         return _unread(table, column, "state structure in blocks, and redundancy as copies and required")
@@ -212,7 +199,7 @@ def _unasked_for(table: Table, column: Column) -> Field | None:
 
 def _fits_its_key(table: Table, column: Column) -> bool:
     """`Installed` may also hold a year, or yes and no."""
-    cells = [str(cell) for cell in _cells(table, column)]
+    cells = [str(cell) for cell in table.cells(column)]
     is_year = column.header.key == "copies" and any(re.fullmatch(r"(?:19|20)[0-9]{2}", cell) for cell in cells)
     return 2 * sum(map(numerals.is_amount, cells)) >= len(cells) and not is_year
 
@@ -223,12 +210,8 @@ def _unread(table: Table, column: Column, reason: str) -> Field | None:
 
 
 def _holds_formulas(table: Table, column: Column) -> bool:
-    for text in [cell for cell in _cells(table, column) if isinstance(cell, str)][:5]:
+    for text in [cell for cell in table.cells(column) if isinstance(cell, str)][:5]:
         with suppress(InputError):
-            if any(symbol in text for symbol in "*(") and parse_formula(text).names.intersection(RESERVED):
+            if any(symbol in text for symbol in "*(") and parse_formula(text).names & {*RESERVED, "running"}:
                 return column.header.key not in NOTE_HEADERS
     return False
-
-
-def _cells(table: Table, column: Column) -> list[Any]:
-    return [table.sheet.rows[row][column.index] for row in table.rows if table.has(row, column)]

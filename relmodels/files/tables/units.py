@@ -12,21 +12,29 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError, brief
 from relmodels.files.tables.columns import Column
 from relmodels.files.tables.detect import is_table
+from relmodels.files.tables.fields import Context, Field
+from relmodels.files.tables.further_columns import measure_shown
+from relmodels.files.tables.further_headers import DANGEROUS_RATES
+from relmodels.files.tables.further_values import settle_life
 from relmodels.files.tables.headers import PART_HEADERS, UNIT_HEADERS
 from relmodels.files.tables.names import LAST_RESORTS, name_columns
+from relmodels.files.tables.part_parameters import PartParameters
 from relmodels.files.tables.rows import HEADING, OtherRows
 from relmodels.files.tables.sheet import Faults, folded
 from relmodels.files.tables.sources import open_sheet
 from relmodels.files.tables.table import Table
-from relmodels.files.tables.unit_columns import Context, Field, fields_of
+from relmodels.files.tables.unit_columns import fields_of
 from relmodels.files.tables.values import read_field, repeats
 from relmodels.problem.amounts import Amount
-from relmodels.units.lifetimes import TERMS
-from relmodels.units.unit import SOURCES, UNIT_KEYS, Unit, stated_keys
+from relmodels.units.further_keys import PART_KEYS, SHARES_OF_TIME
+from relmodels.units.lifetimes import FURTHER_LIVES, TERMS
+from relmodels.units.unit import UNIT_KEYS, Unit, sources_in, stated_keys
 
 _NAMING = (*UNIT_HEADERS, *PART_HEADERS, *LAST_RESORTS)
 HEADER_KEYS = ("reliability", "copies", *UNIT_KEYS, *_NAMING)
-_PART_KEYS = tuple(TERMS)  # the ways to state a reliability
+LIFE_KEYS = (*TERMS, *FURTHER_LIVES, *SHARES_OF_TIME, *DANGEROUS_RATES)  # the ways to state a reliability
+_PART_KEYS = (*LIFE_KEYS, *PART_KEYS)
+_LACKING = {"reliability": "reliability", "availability": "MTBF or availability", "pfd": "failure rate"}
 
 
 class UnitReader:
@@ -42,6 +50,9 @@ class UnitReader:
         self._quantities: dict[str, tuple[Table, int, Column]] = {}
         self._spellings: dict[str, str] = {}
         self._parts: set[tuple[str, str]] = set()
+        self._parameters = PartParameters()
+        self._pieced: set[tuple[str, str]] = set()  # units and keys, such as spares, that several columns fill
+        self.finds_measure = False  # whether the columns may choose the problem's measure
 
     def read_all(self, units: Any, catalogue: Any) -> dict[str, Any]:
         """`units` is a table, or a mapping whose `choices` may be tables."""
@@ -56,8 +67,11 @@ class UnitReader:
     def finish(self) -> dict[str, Any]:
         """What only all the tables together can settle."""
         defaults = stated_keys(self.context.defaults)
+        self._parameters.settle(self.units, defaults)
+        for name, key in self._pieced:
+            self._inherit(self.units[name], key, defaults.get(key))
         for name, others, row in self._bare:
-            if self.units.get(name) == {} and defaults.keys().isdisjoint(SOURCES):
+            if self.units.get(name) == {} and not sources_in(defaults, self.context.measure):
                 del self.units[name]
                 others.note(HEADING, row, name)
             elif self.units.get(name) == {} and not self.context.has_structure:
@@ -77,14 +91,24 @@ class UnitReader:
         self.faults.raise_any()
         return self.units
 
+    @staticmethod
+    def _inherit(unit: dict[str, Any], key: str, shared: object) -> None:
+        """Each empty cell takes its own default, where a problem file would replace the whole table."""
+        if isinstance(shared, Mapping):
+            kept = {inner: x for inner, x in shared.items() if inner != "switch_once" or "switch" not in unit}
+            unit[key] = kept | unit[key]
+
     def _count_as_parts(self, name: str, defaults: dict[str, Any], table: Table, row: int, column: Column) -> None:
         """On a parts list, 20 resistors are not 19 spares."""
         unit = self.units[name]
         keys = defaults | unit
+        parts = [part for part in unit.get("choices", ()) if isinstance(part, Mapping)]
+        is_sized = self.context.demand and any("capacity" in own for own in (keys, *parts))
+        is_told = is_sized or "required" in keys or isinstance(unit.get("voting"), str | tuple)
         if unit["copies"] == 0 and not self.context.has_structure:
             del self.units[name]
             table.warn(f"the quantity of {name!r} is 0, so it is left out", row, column)
-        elif unit["copies"] > 1 and "required" not in keys and keys.get("strategy", "active") == "active":
+        elif unit["copies"] > 1 and not is_told and keys.get("strategy", "active") == "active":
             unit["required"] = unit["copies"]
             remedy = "for redundancy add a column 'required', or head this one 'copies'"
             table.warn_once(f"a quantity means that all are needed, as on a parts list; {remedy}", table.top, column)
@@ -106,6 +130,10 @@ class UnitReader:
             sheet = open_sheet(given, role, HEADER_KEYS, self.folder)
             table = Table(sheet, _NAMING, HEADER_KEYS, self.faults)
             names, parts = name_columns(table, role, owner)
+            if self.finds_measure and (measure := measure_shown(table)):
+                self.context.measure = measure
+                cause = f'with these columns and no mission time, it is read under measure = "{measure}"'
+                table.warn(f"{cause}; for a reliability, give a mission time", table.top)
             fields = fields_of(table, [names, parts], self.context)
             if not table.rows and not self.faults and not sheet.has_only_units:
                 raise table.error(f"has no rows under its header; list the {'parts' if parts else 'units'}", table.top)
@@ -128,6 +156,7 @@ class UnitReader:
         self, table: Table, names: Column | None, parts: Column | None, fields: list[Field], name: str | None
     ) -> None:
         seen: dict[str, int] = {}
+        has_further = any(field.is_further for field in fields)
         may_repeat = not (parts or self.context.has_structure) and any(
             one.columns[0].header.is_quantity for one in fields
         )
@@ -162,9 +191,13 @@ class UnitReader:
             part = self._new_part(table, row, parts, name) if parts and is_part else None
             for field in fields:
                 self._read_field(table, row, field, name, unit, part)
+            if has_further:
+                settle_life(table, row, fields, unit if part is None else part)
             if part is not None and not _is_rated(table, row, fields):
                 column = next((field.columns[0] for field in fields if field.key == "reliability"), None)
-                self.faults.add(table.error("this part has no reliability; give it one", row, column))
+                self.faults.add(
+                    table.error(f"this part has no {_LACKING[self.context.measure]}; give it one", row, column)
+                )
             if (
                 not unit
                 and fields
@@ -207,6 +240,9 @@ class UnitReader:
             return
         if (value := read_field(table, row, field, self.context)) is None:
             return
+        if part is not None and field.kind == "parameter":
+            self._parameters.note(name, part, field, value, table, row)
+            return
         is_formula = isinstance(value.value if isinstance(value, Amount) else value, str)
         is_parts = field.key in _PART_KEYS if field.kind == "key" else field.kind == "use" and not is_formula
         holder = part if part is not None and is_parts else unit
@@ -219,7 +255,9 @@ class UnitReader:
                 raise InputError(f"a part has one {field.key}, not {brief(value)}; write a number")
             if (earlier := field.holder_in(holder).setdefault(field.inner or field.key, value)) != value:
                 raise InputError(f"the unit {brief(name)} already has {brief(earlier)} here; state it once")
-        if is_formula:
+            if field.key in ("common_cause", "spares") and field.inner:
+                self._pieced.add((name, field.key))
+        if is_formula or (field.is_further and holder is unit):
             self.places[f"units.{name}.{field.path}"] = table.place(row, field.columns[0])
 
 
@@ -235,7 +273,7 @@ def _loosely(name: str) -> str:
 
 
 def _is_rated(table: Table, row: int, fields: list[Field]) -> bool:
-    return any(field.kind == "key" and field.key in _PART_KEYS and field.is_in(table, row) for field in fields)
+    return any(field.kind == "key" and field.key in LIFE_KEYS and field.is_in(table, row) for field in fields)
 
 
 def _blank(table: Table, row: int, field: Field) -> InputError:

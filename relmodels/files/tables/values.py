@@ -10,15 +10,15 @@ from relmodels.base.errors import InputError, brief
 from relmodels.base.measures import HOURS_PER_FIT, size_of
 from relmodels.base.numbers import number
 from relmodels.files.tables.columns import Column
-from relmodels.files.tables.headers import TIMED
+from relmodels.files.tables.fields import Context, Field
+from relmodels.files.tables.further_values import checked_further, further_cell
+from relmodels.files.tables.headers import NO_MEASURE, TIMED
 from relmodels.files.tables.table import Table
-from relmodels.files.tables.unit_columns import Context, Field
 from relmodels.formulas.parse import parse_formula
 from relmodels.problem.amounts import Amount
 from relmodels.units.lifetimes import TERMS
 from relmodels.units.unit import UNIT_KEYS
 
-_NO_MEASURE = ("", "-", "each", "ea", "per unit", "per copy", "total")
 _ROUNDED = 0.05  # how far a life that was derived from another and rounded may be from it
 
 
@@ -65,6 +65,8 @@ def read_field(table: Table, row: int, field: Field, context: Context) -> Any:
         if field.kind == "key" and field.key == "copies" and field.columns[0].header.end == "max":
             value = (1, value)
         with table.at(row, field.columns[-1]):
+            if field.is_further:
+                return checked_further(field, value)
             return UNIT_KEYS[field.key](value, "") if field.kind == "key" and not field.inner else value
     return None
 
@@ -72,10 +74,12 @@ def read_field(table: Table, row: int, field: Field, context: Context) -> Any:
 def _cell_value(table: Table, row: int, column: Column, field: Field, context: Context) -> Any:
     if field.kind == "parameter":
         return table.number(row, column)
+    if field.is_further:
+        return further_cell(table, row, column, field, context)
     if field.kind == "use":
         value, measure = table.amount(row, column)
         value = _formula(value) if isinstance(value, str) else number(value)
-        return Amount(value, measure) if measure.casefold() not in _NO_MEASURE else value
+        return Amount(value, measure) if measure.casefold() not in NO_MEASURE else value
     if (term := f"{field.key}_{field.inner}" if field.inner else field.key) in TIMED:
         return table.timed(row, column, term)
     if field.key == "mixing":
