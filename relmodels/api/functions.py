@@ -112,7 +112,7 @@ def evaluate(
     from relmodels.evaluation import appraisal
 
     order = None if cut_sets is None else whole(cut_sets, "cut_sets", 1)
-    stated = read_problem(problem)
+    stated = read_problem(problem, mission_time is not None)
     system = System(stated if mission_time is None else stated.replace(mission_time=mission_time), [block or ""])
     given = None if design is None else read_design(design)
     if given and (given.is_saved or given.source):

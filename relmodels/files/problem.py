@@ -51,14 +51,14 @@ def read_named_tables(problem: Problem, catalogue: object) -> None:
         fill_from_tables(problem, catalogue)
 
 
-def read_problem(source: ProblemLike) -> Problem:
-    """The problem in a file or a bundled instance, checked for shape only."""
+def read_problem(source: ProblemLike, has_mission_time: bool = False) -> Problem:
+    """The problem in a file or a bundled instance, checked for shape only. The caller may have its own mission time."""
     if isinstance(source, Problem):
         return source
     if is_table(source) and not hasattr(source, "columns"):
         from relmodels.files.tables.problem import read_table_problem
 
-        return read_table_problem(source)
+        return read_table_problem(source, has_mission_time)
     path = _locate(source)
     note_input(path)
     with located(source=str(source)):
