@@ -180,11 +180,12 @@ def export(args: Namespace) -> int:
 @_command(
     "write a starter problem file or workbook",
     ("file", flag("FILE", "a .toml or .xlsx file (default problem.toml)", nargs="?", default="problem.toml")),
+    ("--from", flag("NAME", "start from this bundled problem; see `relmodels instances`", dest="example")),
 )
 def new(args: Namespace) -> int:
     import shlex
 
-    path = str(relmodels.new(args.file))
+    path = str(relmodels.new(args.file, example=args.example))
     print(f"Wrote {path}. Next: relmodels solve {shlex.quote(path)} --report report.html")
     return 0
 
