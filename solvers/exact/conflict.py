@@ -51,6 +51,8 @@ def _describe(system: System, rule: Rule) -> str:
     if kind == "limit":
         return f"the limit of {plain(system.limits[name])} on {name}"
     target = system.targets[name]
+    if system.criterion.name != "reliability":
+        return f"the target on {name} ({target.text})"
     return f"the target of {plain(target.least)}{f' to {plain(target.most)}' if target.most < 1 else ''} on {name}"
 
 
