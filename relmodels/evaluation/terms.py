@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 Table = dict[str, dict[str, float]]
 
-# Mean lives take a few hundred sweeps. Past this many nodes, with an event as four, they wait to be asked for.
-_QUICK_NODES = 60_000
+# Mean lives take a few hundred sweeps. Past this many nodes, with an event as twenty, they wait to be asked for.
+_QUICK_NODES = 100_000
 
 
 class StatedTerms:
@@ -126,7 +126,7 @@ class StatedTerms:
         """Whether what is printed and saved has the mean lives."""
         if not self.design or self.problem.mission_time is None or self.measure != "reliability":
             return False
-        return len(self._system.diagram) + 4 * len(self._system.events) <= _QUICK_NODES
+        return len(self._system.diagram) + 20 * len(self._system.events) <= _QUICK_NODES
 
     def _lifetimes(self, with_mean_lives: bool) -> dict[str, Table]:
         found = lifetimes_of(self.problem, self.design, self.blocks) if self.design else {}

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import tomli_w
 from support.unit_problems import FAMILIES, random_designs, random_problem
@@ -28,6 +29,10 @@ def assert_same_figures(answer, expected):
         if answer.measure == "availability":
             frequency = answer.availability["blocks"][name].get("failure_frequency", math.nan)
             assert frequency == pytest.approx(chance.frequency, rel=1e-9, abs=0, nan_ok=True)
+    if answer.lifetimes:  # the curves behind the mean lives pass through the mission's end
+        survival = answer._survival()
+        found = survival.at(np.log([answer.problem.mission_time]))[:, 0]
+        assert found == pytest.approx([expected.blocks[name].up for name in survival.blocks], abs=1e-9)
     assert dict(answer.uses) == pytest.approx(expected.uses, rel=1e-9)
 
 

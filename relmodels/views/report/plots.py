@@ -187,7 +187,7 @@ def _front(figure: Figure, subject: Subject) -> None:
         axes.axhline(most, color=_COLOURS[2], linestyle=":", label=f"target, {target.text}")
     reliability_axis(axes, losses, subject.system.criterion, _short(front.block))
     axes.set_xlabel(_short(front.resource))
-    axes.legend(loc="upper left")
+    axes.legend(loc="best")
 
 
 def _histories(
