@@ -253,6 +253,7 @@ def conclude(
         evaluations=outcome.evaluations,
         history=outcome.history,
         details=outcome.details | _details(system, best),
+        conflict=outcome.conflict if status == "infeasible" else None,
         problem=system.problem,
         _kept=KeptSystem(system if best else None),
         _cut_short=is_cut_short,

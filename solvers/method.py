@@ -17,6 +17,7 @@ from relmodels.solvers.clock import Clock
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from relmodels.evaluation.conflict import Conflict
     from relmodels.models.changes import Edited
     from relmodels.problem.design import Design
     from relmodels.problem.system import System
@@ -57,6 +58,7 @@ class Outcome:
     history: tuple[tuple[int, float], ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     proof: dict[str, Any] | None = None
+    conflict: Conflict | None = None
 
 
 class Method(Protocol):

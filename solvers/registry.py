@@ -37,10 +37,10 @@ _ENTRY_POINTS = "relmodels.methods"
 _REGISTERED: dict[str, Optimiser] = {}
 
 
-def find_method(method: MethodLike, system: System) -> tuple[str, Method]:
+def find_method(method: MethodLike, system: System | None) -> tuple[str, Method]:
     """With its name."""
     if isinstance(method, str) and method in _MODULES:
-        module = (_FOR_ASSIGNMENTS if system.assign else {}).get(method, _MODULES[method])
+        module = (_FOR_ASSIGNMENTS if system and system.assign else {}).get(method, _MODULES[method])
         return method, import_module(f"relmodels.solvers.{module}").METHOD
     from relmodels.solvers.heuristic.plugin import Plugin
 
@@ -48,6 +48,10 @@ def find_method(method: MethodLike, system: System) -> tuple[str, Method]:
         return method.name, method
     name = method_name(method)
     return name, Plugin(name, method if callable(method) else _optimiser(method))
+
+
+def option_names(method: str) -> list[str]:
+    return [] if method == "auto" else list(find_method(method, None)[1].options)
 
 
 def method_name(method: MethodLike) -> str:

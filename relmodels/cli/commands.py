@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 
 import relmodels
 from relmodels.base.versions import FORMAT
+from relmodels.cli import no_effect
 from relmodels.cli.flags import FLAGS, Flag, flag, options_by_method, options_of, seconds_for, seeds_of
 from relmodels.cli.output import check_output, emit
 from relmodels.views.progress import KEEPS_THE_BEST, ProgressLines
@@ -19,7 +19,8 @@ Run = Callable[[Namespace], int]
 
 
 COMMANDS: dict[str, tuple[str, dict[str, Flag], Run]] = {}  # each one's summary, flags and function
-_FILES = "--json", "--output", "--report"
+_FILES = "--format", "--json", "--output", "--report"
+_AS_TEXT = ("--format", {"choices": ["table", "json"]}), "--json"
 _METHODS = "auto, exact, highs, scip, ipopt, sqp, pso, mpso, pso-sqp, aco, aco-basic, cascade, bita, bigls, biga"
 
 
@@ -41,7 +42,40 @@ def _call(function: Callable[..., T], args: Namespace, **converted: object) -> T
     check_output(args)
     given: dict[str, Any] = vars(args) | {"progress": ProgressLines()} | converted
     with planning_to_write({f"--{key}": given.get(key) for key in ("output", "report", "proof")}):
+        if "mission_time" not in signature(function).parameters:
+            given |= _over_the_mission(args)
         return function(**{name: given[name] for name in signature(function).parameters if name in given})
+
+
+def _over_the_mission(args: Namespace) -> dict[str, Any]:
+    """The problem or the problems, under `--mission-time` if that is given."""
+    if getattr(args, "mission_time", None) is None:
+        return {}
+    from relmodels.files.problem import read_problem
+
+    def changed(source: str) -> relmodels.Problem:
+        problem = read_problem(source, has_mission_time=True).replace(mission_time=args.mission_time)
+        no_effect.say(args, no_effect.of_mission_time(problem))
+        return problem
+
+    return {"problems": list(map(changed, args.problems))} if "problems" in args else {"problem": changed(args.problem)}
+
+
+def _options(args: Namespace) -> dict[str, object]:
+    """With `--evaluations`, for a method that has that option."""
+    options = options_of(args.option)
+    if args.evaluations is None:
+        return options
+    from relmodels.base.numbers import whole
+    from relmodels.solvers.registry import option_names
+
+    if "evaluations" in options:
+        no_effect.say(args, [("--evaluations", "--option sets it too")])
+    elif "evaluations" not in option_names(args.method):
+        no_effect.say(args, [("--evaluations", f"--method {args.method} has no budget of evaluations")])
+    else:
+        options["evaluations"] = whole(args.evaluations, "--evaluations", 1)
+    return options
 
 
 def _time_left(args: Namespace) -> float | None:
@@ -51,23 +85,17 @@ def _time_left(args: Namespace) -> float | None:
     return args.time_limit and left_of(args.time_limit, time.perf_counter() - args.started)
 
 
-def _csv(rows: list[list[Any]]) -> str:
-    from relmodels.files.tables.output import csv_text
-
-    return csv_text(rows)
-
-
 @_command(
     "find the best design, with a bound that proves it",
     "problem",
     ("--method", flag("M", f"one of {_METHODS}, or a plug-in", default="auto")),
-    *("--start", "--gap", "--time-limit", "--memory-limit", "--seed", "--option", "--proof", *_FILES),
+    *("--start", "--gap", "--time-limit", "--memory-limit", "--seed", "--evaluations", "--option", "--proof"),
+    *("--mission-time", *_FILES),
 )
 def solve(args: Namespace) -> int:
     progress = ProgressLines(hint=KEEPS_THE_BEST)
-    result = _call(
-        relmodels.solve, args, time_limit=_time_left(args), options=options_of(args.option), progress=progress
-    )
+    result = _call(relmodels.solve, args, time_limit=_time_left(args), options=_options(args), progress=progress)
+    no_effect.say(args, no_effect.of_solve(result))
     emit(result, args)
     if result._out_of_memory and not result.design:
         raise MemoryError
@@ -82,7 +110,10 @@ def solve(args: Namespace) -> int:
     *("--cut-sets", "--mission-time", *_FILES),
 )
 def evaluate(args: Namespace) -> int:
-    emit(_call(relmodels.evaluate, args), args)
+    evaluation = _call(relmodels.evaluate, args)
+    if args.mission_time is not None:
+        no_effect.say(args, no_effect.of_mission_time(evaluation.problem))
+    emit(evaluation, args)
     return 0
 
 
@@ -91,30 +122,32 @@ def evaluate(args: Namespace) -> int:
     *("problem", "design", "--claimed"),
     ("--gap", flag(None, "to which the optimum is certified")),
     ("--time-limit", seconds_for("finding the bound", "; 0 does without one")),
-    *_FILES,
+    *("--mission-time", *_FILES),
 )
 def validate(args: Namespace) -> int:
     emit(validation := _call(relmodels.validate, args), args)
+    no_effect.say(args, [("--gap", "--time-limit 0 seeks no bound")] * (args.time_limit == 0))
     return 0 if validation.holds else 1
 
 
 @_command(
     "check a proof written by solve --proof",
-    *("problem", ("proof", flag("PROOF", "a file written by solve --proof")), "--json"),
+    *("problem", ("proof", flag("PROOF", "a file written by solve --proof")), "--mission-time", *_AS_TEXT),
 )
 def verify(args: Namespace) -> int:
-    emit(verification := relmodels.verify(args.problem, args.proof), args)
+    emit(verification := relmodels.verify(_over_the_mission(args).get("problem", args.problem), args.proof), args)
     return 0 if verification.holds else 1
 
 
 @_command(
     "the trade-off between reliability and a resource",
     *("problem", "--resource", ("--block", flag(None, "default: the one maximised, else the whole system"))),
-    *("--points", "--gap", "--time-limit", "--workers", "--scheduler", "--csv", *_FILES),
+    *("--points", "--gap", "--time-limit", "--workers", "--scheduler", "--mission-time", "--csv", *_FILES),
 )
 def front(args: Namespace) -> int:
     found = _call(relmodels.front, args, time_limit=_time_left(args))
-    emit(found, args, (lambda: _csv(found.rows()).replace("\r\n", "\n").rstrip()) if args.csv else None)
+    no_effect.say(args, no_effect.of_front(found))
+    emit(found, args)
     return 0 if found.points else 1
 
 
@@ -126,19 +159,21 @@ def front(args: Namespace) -> int:
     ("--gap", flag(None, "within which a run reaches the optimum (default 1e-6)")),
     ("--time-limit", flag(None, "seconds for each run")),
     *("--reference-time-limit", "--checkpoint", "--workers", "--scheduler"),
-    ("--format", flag(None, "what to print (default table)", choices=["table", "csv", "markdown", "latex", "json"])),
-    *("--json", ("--output", flag(None, "also save the answer as .json, .csv, .xlsx, .md, .tex")), "--report"),
+    *(
+        "--mission-time",
+        "--format",
+        "--json",
+        ("--output", flag(None, "also save the answer as .json, .csv, .xlsx, .md, .tex")),
+        "--report",
+    ),
 )
 def compare(args: Namespace) -> int:
     args.output_suffixes += (".md", ".tex")
     methods = args.methods and [name.strip() for names in args.methods for name in names.split(",") if name.strip()]
     options, seeds = options_by_method(args.option), seeds_of(args.seeds)
     study = _call(relmodels.compare, args, methods=methods, seeds=seeds, options=options)
-    args.json |= args.format == "json"
-    formats = {"csv": lambda: _csv(study.rows()).rstrip("\n"), "markdown": study.to_markdown, "latex": study.to_latex}
-    emit(study, args, formats.get(args.format))
-    if args.format == "csv":
-        sys.stderr.writelines(note + "\n" for note in study.notes)
+    no_effect.say(args, no_effect.of_comparison(study))
+    emit(study, args)
     return 130 if not study.complete else 0 if any(summary.feasible for summary in study.summaries) else 1
 
 
@@ -150,17 +185,18 @@ def compare(args: Namespace) -> int:
         flag("M", "one of equal, arinc, agree, feasibility, minimum-effort (default: each that has its data)"),
     ),
     ("--block", flag("B", "the block whose target is shared (default: the system)")),
-    *("--target", "--gap", "--time-limit", "--json", "--output"),
+    *("--target", "--gap", "--time-limit", "--mission-time", *_FILES),
 )
 def apportion(args: Namespace) -> int:
-    emit(_call(relmodels.apportion, args), args)
+    emit(goals := _call(relmodels.apportion, args), args)
+    no_effect.say(args, [(flag, "no least cost is sought") for flag in ("--gap", "--time-limit") if not goals.optimum])
     return 0
 
 
 @_command(
     "validate the designs printed in the papers",
     ("instances", flag("INSTANCE", "only the designs for these (default: all)", nargs="*")),
-    *(("--time-limit", seconds_for("finding each bound")), "--json", "--output"),
+    *(("--time-limit", seconds_for("finding each bound")), *_FILES),
 )
 def audit(args: Namespace) -> int:
     """What the audit finds in the papers is its answer, and no failure of the command."""
@@ -170,10 +206,15 @@ def audit(args: Namespace) -> int:
 
 @_command(
     "write the Pyomo model as .nl, .gms, .lp or .mps",
-    *("problem", ("file", flag("FILE", "ends in .nl or .gms, or for a linear model in .lp or .mps")), "--json"),
+    *(
+        "problem",
+        ("file", flag("FILE", "ends in .nl or .gms, or for a linear model in .lp or .mps")),
+        "--mission-time",
+        *_AS_TEXT,
+    ),
 )
 def export(args: Namespace) -> int:
-    emit(relmodels.export(args.problem, args.file), args)
+    emit(relmodels.export(_over_the_mission(args).get("problem", args.problem), args.file), args)
     return 0
 
 
@@ -190,7 +231,7 @@ def new(args: Namespace) -> int:
     return 0
 
 
-@_command("list the bundled problems", "--json")
+@_command("list the bundled problems", *_AS_TEXT)
 def instances(args: Namespace) -> int:
     import json
 

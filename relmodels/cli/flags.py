@@ -48,13 +48,14 @@ FLAGS: dict[str, Flag] = {
         "M", "methods or plug-ins, parted by commas or spaces (default: the heuristics)", action="extend", nargs="+"
     ),
     "--seeds": flag("N", "how many, from 0 (default 10); or FIRST-LAST; or a list, as 3,7", default="10"),
-    "--evaluations": flag("N", "the same budget of evaluations for every run", type=float),
+    "--evaluations": flag("N", "the most designs that a heuristic evaluates in a run", type=float),
     "--reference-time-limit": seconds_for("certifying each optimum", "; 0 does without"),
     "--checkpoint": flag("FILE", "keep each finished run here, and resume from it"),
     "--workers": flag("N", "local processes (default: one for each core)", type=int),
     "--scheduler": flag("ADDRESS", "run on the Dask cluster at this address"),
-    "--csv": flag(None, "print CSV, with a column for each decision", action="store_true"),
-    "--json": flag(None, "print one JSON object and nothing else", action="store_true"),
+    "--format": flag(None, "what to print (default table)", choices=["table", "json", "csv", "markdown", "latex"]),
+    "--csv": flag(None, "the same as --format csv", action="store_true"),
+    "--json": flag(None, "the same as --format json: one object and nothing else", action="store_true"),
     "--output": flag("FILE", "also save the answer as .json, .csv, .xlsx"),
     "--report": flag("FILE.html", "also write a page for a design review"),
 }

@@ -13,6 +13,7 @@ from contextlib import AbstractContextManager, nullcontext
 from relmodels import __version__
 from relmodels.base.errors import InputError, InputWarning, unknown
 from relmodels.cli.commands import COMMANDS
+from relmodels.cli.output import settle_format
 from relmodels.cli.process import out_of_memory, run_process
 
 
@@ -22,7 +23,7 @@ def console() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    started = argparse.Namespace(started=time.perf_counter(), json=False, output=None, report=None)
+    started = argparse.Namespace(started=time.perf_counter(), json=False, output=None, report=None, format=None)
     started.output_suffixes = (".json", ".csv", ".xlsx")
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices here are small, and a pool of threads costs more to start than it saves.
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
             args = _parser(words[0] if words else "--help").parse_args(words or ["--help"], started)
+            args.given = {word.partition("=")[0] for word in words if word.startswith("--")}
+            settle_format(args)
             with _json_alone() if args.json else nullcontext():
                 status = int(args.run(args))
                 sys.stdout.flush()

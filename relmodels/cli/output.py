@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import relmodels
-from relmodels.base.errors import InputError, InputWarning
+from relmodels.base.errors import InputError, InputWarning, warn
 
 if TYPE_CHECKING:
     from relmodels.evaluation.result import Result
@@ -40,12 +40,41 @@ def _refuse_to_overwrite(path: str | None, flag: str, inputs: list[Any]) -> None
                 raise InputError(f"is an input of this command; give {flag} another name", source=path)
 
 
-def emit(answer: Any, args: argparse.Namespace, render: Callable[[], str] | None = None) -> None:
-    """Print an object that has `to_dict` and `__str__`, and write the files that were asked for."""
+def settle_format(args: argparse.Namespace) -> None:
+    """`--json` and `--csv` are short for a format, and come first."""
+    asked = {f"--{name}": name for name in ("json", "csv") if getattr(args, name, False)}
+    asked |= {"--format": args.format} if args.format else {}
+    args.format = next(iter(asked.values()), "table")
+    args.json = args.format == "json"
+    for flag in (flag for flag, name in asked.items() if name != args.format):
+        warn(f"this has no effect beside --{args.format}", flag)
+
+
+def _printed(answer: Any, format: str) -> str:
     from relmodels.files.data import to_json
 
+    if format in ("table", "json"):
+        return str(answer) if format == "table" else to_json(answer.to_dict())
+    if own := getattr(answer, f"to_{format}", None):
+        return str(own())
+    from relmodels.files.tables.output import csv_text
+    from relmodels.views.text.comparison import tables_text
+
+    if format == "csv":
+        return csv_text(next(iter(answer._tables().values()))).replace("\r\n", "\n").rstrip("\n")
+    return tables_text(answer._tables(), is_latex=format == "latex")
+
+
+def emit(answer: Any, args: argparse.Namespace) -> None:
+    """Print an object that has `to_dict` and `__str__`, and write the files that were asked for."""
     try:
-        print(to_json(answer.to_dict()) if args.json else (render or answer.__str__)(), flush=True)
+        print(_printed(answer, args.format), flush=True)
+        if args.format not in ("table", "json"):
+            # A table alone does not say that a design is unproved, or that there is none.
+            notes = getattr(answer, "notes", None) or [getattr(answer, key, "") for key in ("status", "message")]
+            sys.stderr.writelines(
+                f"{note}\n" for note in notes if note and (args.format == "csv" or "problems" not in args)
+            )
     finally:
         # A reader that has gone, as with `| head`, must not cost the files.
         if args.output:

@@ -10,6 +10,7 @@ from relmodels.base.versions import FORMAT
 from relmodels.evaluation.answer import Answer, Rows
 from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue
+from relmodels.evaluation.conflict import Conflict
 from relmodels.evaluation.terms import StatedTerms
 from relmodels.problem.design import Design
 from relmodels.problem.problem import Problem
@@ -43,6 +44,7 @@ class Result(StatedTerms, Answer):
     details: dict[str, Any] = field(default_factory=dict, repr=False)  # particular to the method
     # Under "limits", "targets" and "rules": the rise in `objective` as each one that binds rises by 1.
     shadow_prices: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    conflict: Conflict | None = field(default=None, repr=False)  # of a problem that is infeasible
     problem: Problem = field(repr=False, compare=False)
     _kept: KeptSystem = field(default_factory=KeptSystem, repr=False, compare=False)
     _cut_short: bool = field(default=False, repr=False, compare=False)  # by time, or by one of the next two
@@ -69,10 +71,12 @@ class Result(StatedTerms, Answer):
             "uses": self.uses,
             **self._terms(),
             **{key: value for key in if_known if (value := getattr(self, key)) not in (None, "", (), {})},
+            **({"conflict": self.conflict.to_dict()} if self.conflict else {}),
         }
 
     def _tables(self) -> dict[str, Rows]:
-        return door.answer_files.design_tables(self)
+        tables = door.answer_files.design_tables(self)
+        return tables | {"conflict": self.conflict.rows()} if self.conflict else tables
 
     def __str__(self) -> str:
         return door.text.result_text(self)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -89,6 +90,7 @@ class Submission:
     claimed: float | None = None
     source: str | None = None
     is_saved: bool = False  # from an answer, which also lists what its problem fixed
+    mission_time: float | None = None  # that its reliabilities are for, where a saved answer says so
 
 
 def submission_of(given: object) -> Submission:
@@ -119,10 +121,10 @@ def submission_from_data(
         checks.each(data.get("variables") or {}, "variables", number),
         places or {},
     )
-    claimed = data.get("claimed")
-    return Submission(
-        design, None if claimed is None else number(claimed, "claimed"), source, "blocks" in data or bool(places)
-    )
+    claimed, time = data.get("claimed"), data.get("mission_time") if "blocks" in data else None
+    claimed = None if claimed is None else number(claimed, "claimed")
+    time = time if isinstance(time, int | float) and 0 < time < math.inf else None
+    return Submission(design, claimed, source, "blocks" in data or bool(places), time)
 
 
 def _count(value: object, place: str) -> int:

@@ -22,7 +22,10 @@ def with_only_decisions(
     """What the problem fixes comes from the problem. Where a design `is_judged`, it answers for its own copies.
 
     A reliability that stands for a decided lifetime over `earlier_time` is brought to the problem's mission time.
+    A saved answer says for itself what time it was for.
     """
+    if given.mission_time and system.problem.mission_time:
+        earlier_time = given.mission_time if given.mission_time != system.problem.mission_time else None
     units, differing = dict(given.design.units), []
     for name, stated in given.design.items():
         if name not in system.unit_of or (system.assign and name in system.assign.positions):

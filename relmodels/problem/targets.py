@@ -24,7 +24,7 @@ class Target(NamedTuple):
 
 
 def resolve_targets(problem: Problem) -> dict[str, Target]:
-    targets = {block: _stated(value, problem, f"targets.{block}") for block, value in problem.targets.items()}
+    targets = {block: stated_target(value, problem, f"targets.{block}") for block, value in problem.targets.items()}
     if CRITERIA[problem.measure].adds and (key := "functions" if problem.functions else "ahp" * bool(problem.ahp)):
         raise InputError('importance factors set no PFD; under measure = "pfd" state each in [targets]', key)
     for block, shortfall in function_shortfalls(problem).items():
@@ -43,7 +43,7 @@ def resolve_targets(problem: Problem) -> dict[str, Target]:
     return targets
 
 
-def _stated(target: Any, problem: Problem, place: str) -> Target:
+def stated_target(target: Any, problem: Problem, place: str) -> Target:
     ((term, value),) = target.items() if isinstance(target, dict) else [("reliability", target)]
     criterion = CRITERIA[problem.measure]
     if term not in criterion.terms:
@@ -104,4 +104,4 @@ def _shortfall_times_weight(problem: Problem, weights: list[Decimal]) -> Decimal
     total = Decimal(0)
     for weight in weights:
         total = DECIMALS.add(total, DECIMALS.divide(1, weight))
-    return DECIMALS.divide(complement(_stated(problem.targets["system"], problem, "targets.system").least), total)
+    return DECIMALS.divide(complement(stated_target(problem.targets["system"], problem, "targets.system").least), total)

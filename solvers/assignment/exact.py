@@ -44,6 +44,18 @@ def patience(system: System) -> float:
 def run(system: System, settings: Settings) -> Outcome:
     if found := obstacle(system):
         return found
+    outcome = _searched(system, settings)
+    if not (outcome.infeasible and system.targets):
+        return outcome
+    from relmodels.solvers.exact.conflict import explain
+
+    message, conflict = settings.clock.attempt(lambda: explain(system, settings, _searched)) or ("", None)
+    return dataclasses.replace(outcome, message=f"{outcome.message} {message}".strip(), conflict=conflict)
+
+
+def _searched(system: System, settings: Settings) -> Outcome:
+    if found := obstacle(system):
+        return found
     search = _Search(Task(system), settings)
     return settings.clock.best_effort(search.run, search.outcome)
 

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from decimal import Decimal
+from functools import cache, partial
+from typing import NamedTuple
+
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import WIDE, complement, exact, plain, show, show_reliability
-from relmodels.evaluation.check import check
+from relmodels.evaluation.check import Checked, check
+from relmodels.evaluation.conflict import Conflict, Move, Nearest
 from relmodels.problem.system import System
+from relmodels.problem.targets import Target
 from relmodels.problem.variants import varied, with_copies_freed
+from relmodels.solvers.exact.moves import limit_move, target_move
 from relmodels.solvers.method import Outcome, Settings, relative_gap
 from relmodels.solvers.open_copies import Search, search_bounded
 
@@ -14,31 +22,61 @@ _SECONDS = 5.0
 Rule = tuple[str, str]  # ("limit", resource) or ("target", block)
 
 
-def explain(system: System, settings: Settings, search: Search) -> str:
+class _Best(NamedTuple):
+    """How near one rule can come while some others hold."""
+
+    found: Checked | None
+    loss: float | None  # the least, or a bound on it if that is not proved
+    is_proved: bool
+
+
+def explain(system: System, settings: Settings, search: Search) -> tuple[str, Conflict]:
     """Drop each rule in turn; those without which the rest is not shown infeasible are in the conflict."""
     clock = settings.clock.within(_SECONDS)
     # The last one that is left is measured, and a limit or a target says more than a rule does.
     limits = sorted(system.limits, key=lambda name: name not in system.rules)
-    rules: list[Rule] = [("limit", name) for name in limits] + [("target", name) for name in system.targets]
+    every: list[Rule] = [("limit", name) for name in limits] + [("target", name) for name in system.targets]
     # Any design will do, so the widest gap stops at the first.
-    any_design = Settings(clock=clock, gap=1e9)
-    for rule in list(rules):
+    any_design, rules = Settings(clock=clock, gap=1e9), every
+    for rule in every:
         others = [other for other in rules if other != rule]
         if others and not clock.expired and _outcome(system, others, any_design, search).infeasible:
             rules = others
     names = list(dict.fromkeys(_describe(system, rule) for rule in rules))
     verdict = f"No design meets {' and '.join(names)}{' together' if len(names) > 1 else ''}."
-    if clock.expired or not rules or rules[-1][1] in system.rules:
-        return verdict
-    return f"{verdict} {_shortfall(system, rules, Settings(clock=clock), search)}".strip()
+    best = cache(partial(_best, system, Settings(clock=clock), search))
+    if not clock.expired and rules and rules[-1][1] not in system.rules:
+        verdict = f"{verdict} {_shortfall(system, rules, best(rules[-1], tuple(rules)).loss)}".strip()
+    alone = [best(rule, tuple(every)) for rule in rules]
+    moves: list[Move] = [
+        (limit_move if kind == "limit" else target_move)(system, name, own.found, own.is_proved)
+        for (kind, name), own in zip(rules, alone, strict=True)
+    ]
+    # Where no one move is enough there is another conflict too, and the nearest design leaves that one aside.
+    near = alone if any(own.found for own in alone) else [best(rule, tuple(rules)) for rule in rules]
+    shares = [_share_over(system, rule, own.found) for rule, own in zip(rules, near, strict=True)]
+    found = near[shares.index(min(shares))].found if rules else None
+    if found is None:
+        return verdict, Conflict(tuple(moves))
+    own = check(system, found.design)
+    return verdict, Conflict(tuple(moves), Nearest(own.design, own.blocks, own.uses, own.violations))
 
 
-def _outcome(system: System, rules: list[Rule], settings: Settings, search: Search, **objective: str | None) -> Outcome:
+def _share_over(system: System, rule: Rule, found: Checked | None) -> float:
+    allowed = float(system.limits[rule[1]] if rule[0] == "limit" else complement(system.targets[rule[1]].least))
+    return (
+        math.inf
+        if found is None or found.loss is None
+        else min((found.loss - allowed) / (abs(allowed) or 1e-300), 1e300)
+    )
+
+
+def _outcome(system: System, rules: list[Rule], settings: Settings, search: Search) -> Outcome:
     """Under these rules alone. A limit that is dropped no longer bounds the copies, and then nothing may be known."""
     limits = {name: limit for name, limit in system.limits.items() if ("limit", name) in rules}
     targets = {name: target for name, target in system.targets.items() if ("target", name) in rules}
     try:
-        variant = with_copies_freed(varied(system, limits=limits, targets=targets, **objective))
+        variant = with_copies_freed(varied(system, limits=limits, targets=targets))
         return search_bounded(variant, settings, search, search)
     except InputError:
         return Outcome()
@@ -56,27 +94,32 @@ def _describe(system: System, rule: Rule) -> str:
     return f"the target of {plain(target.least)}{f' to {plain(target.most)}' if target.most < 1 else ''} on {name}"
 
 
-def _best(
-    system: System, rules: list[Rule], settings: Settings, search: Search, **objective: str | None
-) -> float | None:
-    """The least loss, or a bound on it if that is not proved."""
-    outcome = _outcome(system, rules, settings, search, **objective)
-    loss = check(varied(system, **objective), outcome.design).loss if outcome.design else None
+def _best(system: System, settings: Settings, search: Search, rule: Rule, rules: tuple[Rule, ...]) -> _Best:
+    if settings.clock.expired:
+        return _Best(None, None, False)
+    kind, name = rule
+    asked, held = varied(system, maximize=None, minimize=name), [other for other in rules if other != rule]
+    if kind == "target":
+        # The target's upper side still holds.
+        upper = Target(Decimal(0), system.targets[name].most)
+        asked, held = varied(system, maximize=name, minimize=None, targets=system.targets | {name: upper}), list(rules)
+    outcome = settings.clock.attempt(lambda: _outcome(asked, held, settings, search)) or Outcome()
+    if outcome.design is None:
+        return _Best(None, outcome.bound, outcome.infeasible and (kind == "limit" or system.targets[name].most == 1))
+    loss = (found := check(asked, outcome.design)).loss
     is_proved = loss is not None and outcome.bound is not None and relative_gap(loss, outcome.bound) <= settings.gap
-    return loss if is_proved else outcome.bound
+    return _Best(found, loss if is_proved else outcome.bound, is_proved)
 
 
-def _shortfall(system: System, rules: list[Rule], settings: Settings, search: Search) -> str:
+def _shortfall(system: System, rules: list[Rule], bound: float | None) -> str:
     """How near the last rule can come while the others hold."""
     *others, (kind, name) = rules
     given = "Within the rest, " if others else ""
     if kind == "limit":
-        bound = _best(system, others, settings, search, maximize=None, minimize=name)
         if bound is None or exact(bound) <= system.limits[name]:
             return ""
         over = float(WIDE.subtract(exact(bound), system.limits[name]))
         return f"{given or 'At best, '}{name} comes to {show(bound)}: over by {over:.6g}."
-    bound = _best(system, others, settings, search, maximize=name, minimize=None)
     if bound is None:
         return ""
     short = float(WIDE.subtract(exact(bound), complement(system.targets[name].least)))

@@ -64,8 +64,8 @@ def run(system: System, settings: Settings) -> Outcome:
         outcome = search(system, settings)
     if not outcome.infeasible:
         return outcome
-    message = settings.clock.attempt(lambda: explain(system, settings, search))
-    return dataclasses.replace(outcome, message=message or "No design meets every limit and target.")
+    message, conflict = settings.clock.attempt(lambda: explain(system, settings, search)) or ("", None)
+    return dataclasses.replace(outcome, message=message or "No design meets every limit and target.", conflict=conflict)
 
 
 def search(system: System, settings: Settings) -> Outcome:

@@ -135,7 +135,9 @@ def _second_opinion(modelled: Modelled, note: str) -> Outcome:
         return Outcome(infeasible=True, message=note)
     brief = Settings(clock=settings.clock.within(_SECOND_OPINION), gap=1e9)
     other = brief.clock.attempt(lambda: exact.run(system, brief)) or Outcome()
-    return Outcome(other.design, infeasible=True, message=other.message if other.infeasible else note)
+    return Outcome(
+        other.design, infeasible=True, message=other.message if other.infeasible else note, conflict=other.conflict
+    )
 
 
 def _enough(modelled: Modelled, gap: float) -> float:

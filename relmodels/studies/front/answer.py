@@ -27,6 +27,21 @@ class FrontPoint:
 
 
 @dataclass(frozen=True)
+class Step:
+    """The least `rise` in a limit that buys anything, and the objective and the gain with the limit at `limit`.
+
+    Along a range the least rise buys next to nothing, so `limit` is then 1% further. The status is `infeasible` if no
+    rise buys anything.
+    """
+
+    status: Status
+    rise: float | None = None
+    limit: float | None = None
+    objective: float | None = None
+    gain: float | None = None
+
+
+@dataclass(frozen=True)
 class Marginal:
     """The objective with one limit raised by 1 to `limit`, and the reliability gained or the resource saved."""
 
@@ -35,6 +50,7 @@ class Marginal:
     objective: float | None
     gain: float | None
     status: Status
+    least: Step = Step("unknown")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +91,14 @@ class Front(Answer):
         return [[self.resource, words.works, words.fails, "status", *columns], *body]
 
     def _tables(self) -> dict[str, Rows]:
-        marginals = [list(vars(marginal).values()) for marginal in self.marginals]
-        return {"front": self.rows(), "marginals": [["resource", "limit", "objective", "gain", "status"], *marginals]}
+        keys = ["resource", "limit", "objective", "gain", "status"]
+        marginals = ([getattr(one, key) for key in keys] for one in self.marginals)
+        steps = ([one.resource, *vars(one.least).values()] for one in self.marginals)
+        return {
+            "front": self.rows(),
+            "marginals": [keys, *marginals],
+            "least_rises": [["resource", *Step.__annotations__], *steps],
+        }
 
     def __str__(self) -> str:
         return door.text.front_text(self)

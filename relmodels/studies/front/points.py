@@ -26,6 +26,7 @@ from relmodels.solvers.clock import Clock
 from relmodels.solvers.dispatch import conclude
 from relmodels.solvers.exact import method as exact_method
 from relmodels.solvers.method import Outcome, Settings
+from relmodels.solvers.open_copies import search_bounded
 from relmodels.solvers.parallel.executors import Inline, Processes, as_finished
 from relmodels.studies.front.answer import FrontPoint
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from relmodels.studies.compare.tasks import Parcel
 
 OpenPool = Callable[[], AbstractContextManager[Executor]]
+RESOLUTION = 1e-9  # uses, or unreliabilities, closer than this share count as equal
 _SECONDS_BEFORE_PROCESSES = 3.0  # a quick front is done before they would have started
 _SECONDS_TO_ANSWER = 0.6  # for a worker, once time is up
 _ASSUMED_WORKERS = 8  # an executor does not say how many it has
@@ -57,7 +59,8 @@ def solve_within(system: System, settings: Settings, start: Design | None = None
     if reason := exact_method.refusal(system, settings):
         raise InputError(f"front rests on the method exact, which {reason}; use solve")
     settings = dataclasses.replace(settings, start=start)
-    outcome = settings.clock.attempt(lambda: exact_method.search(system, settings)) or Outcome()
+    search = exact_method.search
+    outcome = settings.clock.attempt(lambda: search_bounded(system, settings, search, search)) or Outcome()
     return conclude(system, "exact", settings, outcome, None)
 
 

@@ -8,16 +8,14 @@ from decimal import Decimal
 
 from relmodels.base.defaults import DEFAULT_MEGABYTES
 from relmodels.base.errors import InputError, located, unknown
-from relmodels.base.numbers import complement, exact, typed, whole
-from relmodels.evaluation.result import Result
+from relmodels.base.numbers import complement, exact, whole
 from relmodels.problem.system import System
 from relmodels.solvers.clock import Clock
 from relmodels.solvers.method import Progress, Settings, check_effort
-from relmodels.studies.front.answer import Front, FrontPoint, Marginal
-from relmodels.studies.front.points import Answer, OpenPool, Question, Solver, solve_within
+from relmodels.studies.front.answer import Front, FrontPoint
+from relmodels.studies.front.marginals import marginals
+from relmodels.studies.front.points import RESOLUTION, Answer, OpenPool, Question, Solver
 
-# Uses, or unreliabilities, closer than this share count as equal.
-_RESOLUTION = 1e-9
 _SHORTEST_WALK = 0.01  # as a share of its limit
 _MOST_POINTS = 10_000
 
@@ -50,7 +48,7 @@ def front(
         with Solver(system, resource, block, settings, open_pool, is_pool_chosen) as solver, clock.enforced():
             tracer = _Tracer(system, resource, solver, settings)
             is_exhausted = tracer.walk_down() if system.is_discrete else tracer.sample(points)
-            marginals = tuple(tracer.marginals())
+            gains = tuple(marginals(system, settings))
     found = _efficient(tracer.found)
     complete = is_exhausted and all(point.status == "optimal" for point in tracer.found)
     return Front(
@@ -58,7 +56,7 @@ def front(
         block=block,
         complete=complete,
         points=found,
-        marginals=marginals,
+        marginals=gains,
         message=_message(tracer, found, complete, clock),
         problem=system.problem,
     )
@@ -88,7 +86,7 @@ class _Tracer:
             return self.is_infeasible
 
         def below(use: float) -> float:
-            return use - _RESOLUTION * (abs(use) or abs(top.use) or 1.0)
+            return use - RESOLUTION * (abs(use) or abs(top.use) or 1.0)
 
         walks, is_whole, least = [(below(top.use), -math.inf)], True, None
         while walks and not self._settings.clock.expired:
@@ -126,27 +124,9 @@ class _Tracer:
             if self._settings.clock.expired:  # they are not shown to be the most reliable for their use
                 for one in filter(None, (answer.point for answer in (first, *reached))):
                     self._keep(Answer(point=dataclasses.replace(one, status="feasible", gap=None)))
-        for answer in self._solver.answers([Question(budget + _RESOLUTION * abs(budget)) for budget in budgets]):
+        for answer in self._solver.answers([Question(budget + RESOLUTION * abs(budget)) for budget in budgets]):
             self._keep(answer)
         return False
-
-    def marginals(self) -> list[Marginal]:
-        system, settings = self._system, self._settings
-        if not (system.problem.limits and (system.maximize or system.minimize)) or settings.clock.expired:
-            return []
-        before, marginals = solve_within(system, settings), []
-        for resource in system.problem.limits:
-            raised = typed(system.limits[resource] + 1)
-            # A new system, since a higher limit may allow more copies.
-            looser = System(system.problem.replace(limits={**system.problem.limits, resource: raised}))
-            after = solve_within(looser, settings, before.design)
-            losses = [_loss(system, result) for result in (before, after)]
-            gain = None if losses[0] is None or losses[1] is None else losses[0] - losses[1]
-            if gain is not None and not system.is_discrete and gain <= settings.gap * abs(losses[0] or 0):
-                gain = 0.0
-            status = "feasible" if (before.status, after.status) == ("feasible", "optimal") else after.status
-            marginals.append(Marginal(resource, raised, after.objective, gain, status))
-        return marginals
 
 
 def _shared_out(walks: list[tuple[float, float]], count: int, least: float) -> list[tuple[float, float]]:
@@ -160,14 +140,10 @@ def _shared_out(walks: list[tuple[float, float]], count: int, least: float) -> l
     return walks
 
 
-def _loss(system: System, result: Result) -> float | None:
-    return result.blocks[system.maximize].unreliability if system.maximize and result.design else result.objective
-
-
 def _efficient(points: list[FrontPoint]) -> tuple[FrontPoint, ...]:
     kept: list[FrontPoint] = []
     for point in sorted(points, key=lambda point: (point.use, point.unreliability)):
-        if not kept or point.unreliability < kept[-1].unreliability * (1 - _RESOLUTION):
+        if not kept or point.unreliability < kept[-1].unreliability * (1 - RESOLUTION):
             kept.append(point)
     return tuple(kept)
 

@@ -11,6 +11,7 @@ from relmodels.evaluation.safety import figures_of
 from relmodels.problem.targets import resolve_targets
 from relmodels.units.criteria import CRITERIA
 from relmodels.views.text.comparison import LATEX, MARKDOWN, PLAIN, study_text
+from relmodels.views.text.conflict import MOVES_NOTE, move_rows, nearest_note
 from relmodels.views.text.designs import (
     design_rows,
     design_text,
@@ -22,6 +23,7 @@ from relmodels.views.text.designs import (
     table,
     variable_rows,
 )
+from relmodels.views.text.marginals import marginal_rows
 from relmodels.views.text.topics import causes_note, sil_band, sil_note
 
 if TYPE_CHECKING:
@@ -46,8 +48,18 @@ def result_text(result: Result) -> str:
         table(price_rows(result)),
         table(summary_rows(result), has_header=False),
         result.message,
+        *_conflict_text(result),
         sil_note(result.problem) * (not design and "SIL" in result.message),
     )
+
+
+def _conflict_text(result: Result) -> list[str]:
+    if not (conflict := result.conflict):
+        return []
+    parts = [f"{table(move_rows(conflict, result.problem))}\n{MOVES_NOTE}"] * bool(conflict.moves)
+    if nearest := conflict.nearest:
+        parts += [nearest_note(conflict), table(design_rows(nearest.design, CRITERIA[result.measure]))]
+    return parts
 
 
 def evaluation_text(evaluation: Evaluation) -> str:
@@ -91,13 +103,10 @@ def front_text(front: Front) -> str:
         header[1:3] = f"PFD of {front.block}", "band"
         for row, point in zip(points, front.points, strict=True):
             row[1:3] = row[2], sil_band(figures_of(point.unreliability)["sil"])
-    gains = [[m.resource, show(m.limit), "" if m.gain is None else f"{m.gain:.6g}", m.status] for m in front.marginals]
-    saved = front.problem.minimize or "PFD" * words.adds
-    gained = f"{saved} saved" if saved else f"{words.works} gained"
     return paragraphs(
         front.problem.title,
         table([header, *points]),
-        table([["one more unit of", "limit", gained, "status"], *gains]),
+        table(marginal_rows(front)),
         front.message,
         sil_note(front.problem) * bool(points),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN
 from typing import TYPE_CHECKING
@@ -122,3 +122,12 @@ def _share(value: float | None) -> str:
     if value is None:
         return "n/a"
     return f"{value:.0%}" if value in (0, 1) or 0.01 <= value <= 0.99 else f"{value:.3%}"
+
+
+def tables_text(tables: Mapping[str, Sequence[Sequence[object]]], is_latex: bool) -> str:
+    """An answer's saved tables, each under its name, with every digit."""
+    style = LATEX if is_latex else MARKDOWN
+    filled = {
+        name: [["" if cell is None else str(cell) for cell in row] for row in rows] for name, rows in tables.items()
+    }
+    return "\n\n".join(f"{style.text(name)}\n\n{style.table(rows)}" for name, rows in filled.items() if len(rows) > 1)
