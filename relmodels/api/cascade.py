@@ -43,6 +43,7 @@ class Cascade:
         if reason := method.refusal(system, Settings()):
             raise InputError(f"the method cascade {reason}", source=system.problem.source)
         system.check_objective()
+        self._warnings = system.warnings
         self._plan = make_plan(system, coordination, keep_dominated=True)
 
     @property
@@ -97,7 +98,8 @@ class Cascade:
         with settings.clock.enforced(), located(source=plan.system.problem.source):
             outcome, found = settings.clock.attempt(lambda: method.run_plan(plan, settings)) or (Outcome(), None)
             reading = reading_of(method.METHOD.default_reading, given)
-            return conclude(found.system if found else plan.system, "cascade", settings, outcome, None, reading=reading)
+            system = found.system if found else plan.system
+            return conclude(system, "cascade", settings, outcome, None, reading=reading)._warned(self._warnings)
 
     def _element(self, name: str) -> Element:
         if name not in self._plan.elements:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from relmodels.base.defaults import DEFAULT_GAP, DEFAULT_MEGABYTES, REFERENCE_SECONDS
-from relmodels.base.errors import InputError, located
+from relmodels.base.errors import InputError, located, recording
 from relmodels.base.numbers import whole
 from relmodels.files.design import read_design
 from relmodels.files.inputs import check_is_no_input
@@ -69,9 +69,10 @@ def solve(
     if method == "auto" and time_limit is None and progress is None:
         progress = ProgressLines(_SECONDS_BETWEEN_LINES, KEEPS_THE_BEST)
     source = problem if _is_model(problem) else as_system(problem)
-    first = None if start is None else read_design(start)
-    if first and first.is_saved and isinstance(source, System):
-        first = with_only_decisions(source, first, is_judged=False)
+    with recording() as of_start:
+        first = None if start is None else read_design(start)
+        if first and first.is_saved and isinstance(source, System):
+            first = with_only_decisions(source, first, is_judged=False)
     write = None
     if proof is not None:
         from relmodels.files.proof import write_proof
@@ -79,7 +80,8 @@ def solve(
         check_writable(proof)
         check_is_no_input(proof)
         write = partial(write_proof, proof)
-    return dispatch.solve(
+    run = partial(
+        dispatch.solve,
         source,
         method,
         start=first,
@@ -94,6 +96,11 @@ def solve(
         called=called,
         wants_prices=True,
     )
+    if isinstance(source, System):
+        return run()._warned(source.warnings, of_start)
+    with recording() as of_changes:
+        result = run()
+    return result._warned(source._layout.system.warnings, of_changes, of_start)
 
 
 def evaluate(
@@ -114,10 +121,11 @@ def evaluate(
     order = None if cut_sets is None else whole(cut_sets, "cut_sets", 1)
     stated = read_problem(problem, mission_time is not None)
     system = System(stated if mission_time is None else stated.replace(mission_time=mission_time), [block or ""])
-    given = None if design is None else read_design(design)
-    if given and (given.is_saved or given.source):
-        given = with_only_decisions(system, given, False, None if mission_time is None else stated.mission_time)
-    return appraisal.evaluate(system, given, block, order)
+    with recording(system.warnings) as raised:
+        given = None if design is None else read_design(design)
+        if given and (given.is_saved or given.source):
+            given = with_only_decisions(system, given, False, None if mission_time is None else stated.mission_time)
+    return appraisal.evaluate(system, given, block, order)._warned(raised)
 
 
 def validate(
@@ -136,9 +144,11 @@ def validate(
     """
     from relmodels.studies.validate import judge
 
-    system, given = as_system(problem), read_design(design)
-    given = with_only_decisions(system, given, is_judged=True) if given.is_saved else given
-    return judge.validate(system, given, claimed, gap, time_limit, progress)
+    system = as_system(problem)
+    with recording(system.warnings) as raised:
+        given = read_design(design)
+        given = with_only_decisions(system, given, is_judged=True) if given.is_saved else given
+    return judge.validate(system, given, claimed, gap, time_limit, progress)._warned(raised)
 
 
 def verify(problem: ProblemLike | ConcreteModel, proof: PathLike) -> Verification:
@@ -175,7 +185,9 @@ def front(
 
     pool = partial(open_executor, executor, workers, scheduler)
     is_chosen = any(choice is not None for choice in (executor, workers, scheduler))
-    return trace.front(as_system(problem), resource, block, points, gap, time_limit, progress, pool, is_chosen)
+    system = as_system(problem)
+    found = trace.front(system, resource, block, points, gap, time_limit, progress, pool, is_chosen)
+    return found._warned(system.warnings)
 
 
 def apportion(

@@ -5,9 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 # From a key such as `units.pump.uses.cost` to its file, and its sheet, row and column there.
 Places = Mapping[str, tuple[str, str]]
+
+# Python's filters are shared by all threads and drop what they have shown once, so warnings are recorded here.
+_RECORDS: ContextVar[tuple[dict[str, None], ...]] = ContextVar("records", default=())
+_IS_QUIET: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
 class InputError(ValueError):
@@ -53,7 +58,33 @@ def in_cells(places: Places) -> Iterator[None]:
 
 
 def warn(cause: str, place: str | None = None, source: str | None = None) -> None:
-    warnings.warn(str(InputError(cause, place, source)), InputWarning, stacklevel=2)
+    text = str(InputError(cause, place, source))
+    for record in _RECORDS.get():
+        record[text] = None
+    if not _IS_QUIET.get():
+        warnings.warn(text, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def recording(earlier: Iterable[str] = ()) -> Iterator[Iterable[str]]:
+    """The `earlier` warnings and those that this thread gives inside, each once and in order."""
+    record = dict.fromkeys(earlier)
+    token = _RECORDS.set((*_RECORDS.get(), record))
+    try:
+        yield record
+    finally:
+        _RECORDS.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For input that is read again, or only tried: its warnings are not raised, and reach no record opened outside."""
+    records, is_quiet = _RECORDS.set(()), _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _RECORDS.reset(records)
+        _IS_QUIET.reset(is_quiet)
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

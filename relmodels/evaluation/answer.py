@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from relmodels import door
 
@@ -34,3 +35,13 @@ class Answer:
 
     def _repr_html_(self) -> str:
         return door.notebook.answer_html(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WarnedAnswer(Answer):
+    """`warnings` holds the text of each `InputWarning` about its input, whatever Python's filters did with it."""
+
+    warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    def _warned(self, *records: Iterable[str]) -> Self:
+        return replace(self, warnings=tuple(dict.fromkeys(text for record in records for text in record)))

@@ -10,7 +10,7 @@ from relmodels import door
 from relmodels.base.errors import InputError, located, unknown
 from relmodels.base.numbers import Array
 from relmodels.base.versions import FORMAT
-from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.answer import Rows, WarnedAnswer
 from relmodels.evaluation.built import Built, KeptSystem
 from relmodels.evaluation.check import BlockValue, Violation, check
 from relmodels.evaluation.evaluator import evaluator_of
@@ -30,7 +30,7 @@ class CutSet(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation(StatedTerms, Answer):
+class Evaluation(StatedTerms, WarnedAnswer):
     """A design's blocks and uses, and each unit's importance to `block`. `cut_sets` is None unless asked for."""
 
     blocks: dict[str, BlockValue]
@@ -63,6 +63,7 @@ class Evaluation(StatedTerms, Answer):
             **({} if self.cut_sets is None else {"cut_sets": [one._asdict() for one in self.cut_sets]}),
             "feasible": self.feasible,
             "violations": [asdict(violation) for violation in self.violations],
+            "warnings": list(self.warnings),
         }
 
     def _tables(self) -> dict[str, Rows]:

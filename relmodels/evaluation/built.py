@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from flint import ctx
 
-from relmodels.base.errors import InputWarning
+from relmodels.base.errors import quietly
 from relmodels.base.numbers import Array
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import to_float
@@ -38,7 +37,7 @@ class KeptSystem:
 
     def of(self, problem: Problem, wanted: str) -> System:
         if self._system is None:
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
+            with quietly():
                 self._system = System(problem, [wanted])
         return self._system
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from relmodels import door
 from relmodels.base.versions import FORMAT
-from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.answer import Rows, WarnedAnswer
 from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue
 from relmodels.evaluation.terms import StatedTerms
@@ -18,7 +18,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(StatedTerms, Answer):
+class Result(StatedTerms, WarnedAnswer):
     """A checked design and what is proved about it. `print(result)` gives the terminal's table.
 
     `bound` is in the objective's terms. `gap` is relative: on the resource when minimising, and on unreliability
@@ -69,6 +69,7 @@ class Result(StatedTerms, Answer):
             "uses": self.uses,
             **self._terms(),
             **{key: value for key in if_known if (value := getattr(self, key)) not in (None, "", (), {})},
+            "warnings": list(self.warnings),
         }
 
     def _tables(self) -> dict[str, Rows]:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from relmodels.base.errors import InputError, unknown, warn
+from relmodels.base.errors import InputError, quietly, unknown, warn
 from relmodels.evaluation.answer import Answer, Rows
 from relmodels.evaluation.availability import each_copy
 from relmodels.evaluation.safety import SIL_NOTE
@@ -45,7 +44,7 @@ def save_answer(answer: Answer, path: PathLike) -> None:
 
 
 def _holds_a_design(path: PathLike) -> bool:
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+    with suppress(InputError), quietly():
         return os.path.isfile(path) and bool(read_design(path).design)
     return False
 
@@ -65,6 +64,7 @@ def design_tables(answer: Result | Evaluation) -> dict[str, Rows]:
     summary: list[list[Any]] = [["title", problem.title], *([key, data.get(key)] for key in _SUMMARY)]
     summary += [["measure", answer.measure]] * (answer.measure != "reliability")
     summary += [["note", SIL_NOTE]] * bool(answer.pfd)
+    summary += [["warning", text] for text in answer.warnings]
     details, width = data.get("details", {}), 3 + bool(problem.measures)
     tables: dict[str, Rows] = {
         "design": design_table(answer.design),

@@ -13,7 +13,7 @@ from typing import Any
 
 from relmodels import instances
 from relmodels.base import checks
-from relmodels.base.errors import InputError, located, nearest
+from relmodels.base.errors import InputError, located, nearest, recording
 from relmodels.base.numbers import Typed, exact
 from relmodels.base.versions import FORMAT
 from relmodels.files.data import read_data
@@ -55,6 +55,13 @@ def read_problem(source: ProblemLike, has_mission_time: bool = False) -> Problem
     """The problem in a file or a bundled instance, checked for shape only. The caller may have its own mission time."""
     if isinstance(source, Problem):
         return source
+    with recording() as raised:
+        problem = _read(source, has_mission_time)
+    problem._warnings = tuple(raised)
+    return problem
+
+
+def _read(source: PathLike, has_mission_time: bool) -> Problem:
     if is_table(source) and not hasattr(source, "columns"):
         from relmodels.files.tables.problem import read_table_problem
 

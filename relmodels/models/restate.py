@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections import defaultdict
 from decimal import Context, Decimal
 from typing import Any
 
-from relmodels.base.errors import InputError, InputWarning
+from relmodels.base.errors import InputError, quietly
 from relmodels.base.numbers import complement, exact, typed, whole_or_typed
 from relmodels.models.changes import Edited, with_requirements
 from relmodels.models.for_users import option_design
@@ -75,7 +74,7 @@ class _Restatement:
                 }
                 assign = dataclasses.replace(problem.assign, closed={**(problem.assign.closed or {}), **closed})
                 problem = problem.replace(assign=assign)
-            with warnings.catch_warnings(action="ignore", category=InputWarning):  # building gave them once
+            with quietly():  # building gave them once
                 system = System(problem.replace(rules=self._rules))
         except InputError as error:
             raise Unstated(f"as a problem they fail at {error.place}: {error.cause.partition(';')[0]}") from None

@@ -11,7 +11,7 @@ from typing import Any
 
 from relmodels import door
 from relmodels.base import checks
-from relmodels.base.errors import InputError, Places
+from relmodels.base.errors import InputError, Places, recording
 from relmodels.base.numbers import number, probability
 from relmodels.problem.amounts import settle_measures
 from relmodels.problem.assign import Assign, checked_assign
@@ -67,11 +67,14 @@ class Problem:
     source: str | None = field(default=None, compare=False, repr=False)  # the file that messages name
     catalogue: InitVar[Any] = None  # a table of parts, which become the units' choices
     _places: Places = field(default_factory=dict, compare=False, repr=False)  # the cells that keys came from
+    _warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of reading, which happens only once
 
     def __post_init__(self, catalogue: Any) -> None:
         self.measures = PROBLEM_KEYS["measures"](self.measures, "measures")
-        door.problem_files.read_named_tables(self, catalogue)
-        settle_measures(self)
+        with recording(self._warnings) as raised:
+            door.problem_files.read_named_tables(self, catalogue)
+            settle_measures(self)
+        self._warnings = tuple(raised)
         for key, check in PROBLEM_KEYS.items():
             if (value := getattr(self, key)) is not None or key not in _OPTIONAL:
                 setattr(self, key, check(value, key))

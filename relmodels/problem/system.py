@@ -10,7 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from relmodels.base import size_limits
-from relmodels.base.errors import InputError, first_few, in_cells, located, unknown, warn
+from relmodels.base.errors import InputError, first_few, in_cells, located, recording, unknown, warn
 from relmodels.base.numbers import exact, plain
 from relmodels.problem.drawings import Drawings
 from relmodels.problem.events import Events
@@ -33,7 +33,7 @@ class System:
     def __init__(self, problem: Problem, wanted: Sequence[str] = ()) -> None:
         """Signals and gates that are `wanted` become blocks even if the problem does not mention them."""
         self.cache: dict[type, object] = {}  # what later layers derive from it
-        with located(source=problem.source), in_cells(problem._places):
+        with located(source=problem.source), in_cells(problem._places), recording(problem._warnings) as raised:
             # The copy is checked afresh, since a problem's tables can be edited in place.
             self.problem = problem = problem.replace()
             self.maximize, self.minimize, self.assign = problem.maximize, problem.minimize, problem.assign
@@ -81,6 +81,7 @@ class System:
                 from relmodels.problem.ahp import warn_of_inconsistency
 
                 warn_of_inconsistency(problem.ahp, problem.source)
+        self.warnings = tuple(raised)
 
     def _resources(self) -> list[str]:
         used = dict.fromkeys(resource for unit in self.units for resource in unit.resources)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from relmodels.base import checks
-from relmodels.base.errors import InputError, brief, in_cells, nearest, warn
+from relmodels.base.errors import InputError, brief, in_cells, nearest, quietly, warn
 from relmodels.files.tables.book import PAIRS, SETTINGS, Book, check_mission_time
 from relmodels.files.tables.detect import split_sheet
 from relmodels.files.tables.event_sheets import NEEDED_COLUMNS, event_role, has_its_columns
@@ -112,7 +111,7 @@ def _sheets_by_role(book: Workbook) -> dict[str, Sheet]:
 
 
 def _event_role(book: Workbook, name: str) -> str | None:
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+    with suppress(InputError), quietly():
         return role if (role := event_role(name)) and has_its_columns(book.read(name), role) else None
     return None
 

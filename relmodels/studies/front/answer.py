@@ -7,7 +7,7 @@ from typing import Any
 
 from relmodels import door
 from relmodels.base.versions import FORMAT
-from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.answer import Rows, WarnedAnswer
 from relmodels.evaluation.result import Status
 from relmodels.problem.design import Design, UnitDesign
 from relmodels.problem.problem import Problem
@@ -38,7 +38,7 @@ class Marginal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Front(Answer):
+class Front(WarnedAnswer):
     """A block's reliability against a resource. It is `complete` if no efficient design is missing."""
 
     resource: str
@@ -61,6 +61,7 @@ class Front(Answer):
             **{key: getattr(self, key) for key in ("resource", "block", "measure", "complete", "message")},
             "points": [vars(point) | point.design.to_dict() for point in self.points],
             "marginals": [asdict(marginal) for marginal in self.marginals],
+            "warnings": list(self.warnings),
         }
 
     def rows(self) -> list[list[Any]]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from relmodels import door
 from relmodels.base.versions import FORMAT
-from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.answer import Rows, WarnedAnswer
 from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue, Violation
 from relmodels.evaluation.result import Result
@@ -41,7 +41,7 @@ class Nearby:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Validation(StatedTerms, Answer):
+class Validation(StatedTerms, WarnedAnswer):
     """The judgement on a design. `gap` is a feasible design's relative distance from `bound`."""
 
     feasible: bool
@@ -93,6 +93,7 @@ class Validation(StatedTerms, Answer):
             "blocks": {name: asdict(value) for name, value in self.blocks.items()},
             "uses": self.uses,
             **self._terms(),
+            "warnings": list(self.warnings),
         }
 
     def rows(self) -> list[list[Any]]:
