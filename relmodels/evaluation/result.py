@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from relmodels import door
 from relmodels.base.versions import FORMAT
-from relmodels.evaluation.answer import Answer, Rows
+from relmodels.evaluation.answer import Rows, WarnedAnswer
 from relmodels.evaluation.built import KeptSystem
 from relmodels.evaluation.check import BlockValue
 from relmodels.evaluation.conflict import Conflict
@@ -19,7 +19,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(StatedTerms, Answer):
+class Result(StatedTerms, WarnedAnswer):
     """A checked design and what is proved about it. `print(result)` gives the terminal's table.
 
     `bound` is in the objective's terms. `gap` is relative: on the resource when minimising, and on unreliability
@@ -72,6 +72,7 @@ class Result(StatedTerms, Answer):
             **self._terms(),
             **{key: value for key in if_known if (value := getattr(self, key)) not in (None, "", (), {})},
             **({"conflict": self.conflict.to_dict()} if self.conflict else {}),
+            "warnings": list(self.warnings),
         }
 
     def _tables(self) -> dict[str, Rows]:
