@@ -14,6 +14,7 @@ from relmodels.problem.ranges import allowances, copies_within, least_past
 from relmodels.problem.system import System
 from relmodels.problem.variants import with_most_copies
 from relmodels.solvers.method import Outcome, Settings
+from relmodels.units.resolved import ResolvedUnit
 
 Search = Callable[[System, Settings], Outcome]
 
@@ -23,8 +24,15 @@ _SPARES_TRIED = (3, 15, 63, 255, 2047, size_limits.COPIES)
 def with_few_copies(system: System, spares: int = _SPARES_TRIED[0]) -> System:
     """Each open-ended unit may have so many spares."""
     units = [unit for unit in system.units if unit.is_open_ended]
-    copies = {unit.name: min(max(unit.min_copies, unit.required) + spares, size_limits.COPIES) for unit in units}
+    copies = {
+        unit.name: min(max(unit.min_copies, unit.required) + min(spares, _most_spares(unit)), size_limits.COPIES)
+        for unit in units
+    }
     return with_most_copies(system, copies) if copies else system
+
+
+def _most_spares(unit: ResolvedUnit) -> int:
+    return min(law.most_spares for law in unit.laws)
 
 
 def search_bounded(system: System, settings: Settings, scout: Search, search: Search) -> Outcome:
@@ -61,6 +69,8 @@ def _scouted(system: System, settings: Settings, scout: Search) -> tuple[dict[st
             design = scout(trial, Settings(settings.clock, gap=1e9)).design
             copies = {unit.name: trial.units[system.unit_of[unit.name]].max_copies for unit in units}
             found = design if design and check(system, design).feasible else None
+            if spares >= max(map(_most_spares, units)):
+                break
     if found:
         assert system.minimize
         most = allowances(system.units, system.minimize, check(system, found).uses[system.minimize], system.problem)

@@ -26,6 +26,7 @@ class Mean(NamedTuple):
     cap: arb
     rows: range
     shares: Sequence[arb] = ()
+    is_ordered: bool = False  # no failure helps, so the hazard falls with the level
 
 
 def by_level(system: System, structure: Structure, own: list[Row]) -> tuple[list[Row], list[Mean]]:
@@ -38,8 +39,10 @@ def by_level(system: System, structure: Structure, own: list[Row]) -> tuple[list
             continue
         cap = -(-row.cap).expm1() if row.cap.is_finite() else INF
         shares = [arb(levels[level] / sum(levels.values())) for level in gates]
-        means.append(Mean(cap, range(len(rows), len(rows) + len(gates)), shares))
-        roots = (structure.root_of(gate, system) for gate in gates.values())
+        roots = [structure.root_of(gate, system) for gate in gates.values()]
+        nodes = (structure.nodes[node] for root in roots for node in structure.below(root))
+        is_ordered = all(structure.implies(low, high) for _, high, low in nodes)
+        means.append(Mean(cap, range(len(rows), len(rows) + len(gates)), shares, is_ordered))
         rows += [replace(block_row(structure, root, WORKING, INF), is_level=True) for root in roots]
     return rows, means
 
@@ -58,7 +61,12 @@ def check_regions(means: list[Mean], box: Box, steps: list[Any]) -> None:
             row, at = expect(step.get("row"), int, "regions"), ball(step["at"], "regions")
             if row not in region or not region[row][0] < at < region[row][1]:
                 raise ProofFailure("it is not split inside the ends of a level's hazard")
-            waiting += [region | {row: (at, region[row][1])}, region | {row: (region[row][0], at)}]
+            mean = next(one for one in means if row in one.rows)
+            if "ordered" in step and not mean.is_ordered:
+                raise ProofFailure("its levels are not in order, since a failure can help the block")
+            moved = mean.rows if "ordered" in step else [row]
+            waiting.append(region | {one: (max(at, region[one][0]), region[one][1]) for one in moved if one <= row})
+            waiting.append(region | {one: (region[one][0], min(at, region[one][1])) for one in moved if one >= row})
         except ProofFailure as failure:
             raise type(failure)(f"region {number}: {failure}") from None
     if waiting:
@@ -72,6 +80,8 @@ def _close(means: list[Mean], box: Box, region: dict[int, tuple[arb, arb]], step
         cap, own = mean.cap, {} if mean.shares else {mean.rows[0]: arb(1)}
         for row, share in zip(mean.rows, mean.shares, strict=False):
             low, high = region[row]
+            if not low < high:
+                raise ProofFailure("the ends of a level's hazard have crossed")
             slope = ((-low).exp() - (-high).exp()) / (high - low) if high.is_finite() else ZERO
             cap -= share * (-(-low).expm1() - slope * low)
             own |= {row: share * slope} if high.is_finite() else {}

@@ -80,6 +80,9 @@ class LevelSearch:
         self._is_mean = np.array([row.block in system.at_level for row in self._own])
         self._shares = (np.arange(len(self._own))[:, None] == owners) * np.array(shares)
         self._is_level = self._is_mean[owners]
+        # In a coherent block a higher level has the higher hazard. `follows[a, b]` says that row b's is at most a's.
+        is_coherent = np.array([row.block not in system.diagram.incoherent for row in self._own])[owners]
+        self._follows = np.triu(np.equal.outer(owners, owners) & is_coherent) | np.eye(len(rows), dtype=bool)
         self._problem = problem = Presolved(system, options, settings.clock, True, rows)
         gap = max(gap, min(30 * problem.folds.loss + 5 * math.exp(-LOST) * bool(problem.merges), settings.gap / 2))
         self._incumbent = Incumbent(system, problem.relaxation, problem.pieces, problem.merges, gap)
@@ -196,13 +199,13 @@ class LevelSearch:
         own, row = np.unravel_index(np.nan_to_num(errors).argmax(), errors.shape)
         if not (errors[own, row] > _LEAST_ERROR and region.low[row] < totals[row] < region.high[row]):
             return False
-        # Past this a level alone breaks the row, so one half is empty.
-        fatal = -np.log1p(-caps[own] / self._shares[own, row] * (1 + 1e-9))
+        # Past this the level and those above it break the row, so one half is empty.
+        fatal = -np.log1p(-caps[own] / (self._shares[own] @ self._follows[:, row]) * (1 + 1e-9))
         at = float(min([totals[row], *(end for end in (fatal, _AS_GOOD_AS_LOST) if end > region.low[row])]))
-        is_split = np.arange(len(totals)) == row
-        region.step = {"row": int(row), "at": at}
+        below, above = self._follows[row], self._follows[:, row]
+        region.step = {"row": int(row), "at": at} | ({"ordered": True} if (below | above).sum() > 1 else {})
         region.halves = (
-            _Region(region.low, np.where(is_split, at, region.high), region.bound),
-            _Region(np.where(is_split, at, region.low), region.high, region.bound),
+            _Region(region.low, np.where(below, np.minimum(at, region.high), region.high), region.bound),
+            _Region(np.where(above, np.maximum(at, region.low), region.low), region.high, region.bound),
         )
         return True

@@ -42,6 +42,8 @@ def merge_modules(
     """The merges that were cheap enough, and the rows without their modules. `slots` is brought up to date."""
     groups = [(units, nodes) for units, nodes in modules.groups if not pieces.is_continuous[units].any()]
     effort = min(_COMPARISONS_FOR_ONE * len(groups) ** 2.5, _MOST_COMPARISONS)
+    if any(row.is_level for row in rows):  # a table over the levels needs every module merged
+        effort = _MOST_COMPARISONS
     merges, merged = [], set()
     for units, nodes in groups:
         if len(units) == len(pieces.options) or len(nodes) > MOST_NODES or clock.expired:

@@ -24,6 +24,7 @@ class Chain(Law):
     """
 
     is_repaired = False
+    most_spares = 255
 
     def precisely(self, copies: Copies) -> tuple[arb, arb]:
         if copies.r == 0 or copies.r == 1:
@@ -58,7 +59,7 @@ class Wrapper(Chain):
 
     def __init__(self, inner: Law, number: str, is_repaired: bool = False) -> None:
         self.inner, self.is_repaired, self.takes_ranges = inner, is_repaired, inner.takes_ranges
-        self.name = inner.name
+        self.name, self.most_spares = inner.name, min(self.most_spares, inner.most_spares)
         self.parameters = {**inner.parameters, number: None}
 
     def of_inner(self, copies: Copies, math: Arithmetic) -> tuple[Any, Any]:
@@ -79,6 +80,7 @@ class Tabulated(Law):
     """Written in balls alone. Each distinct case in an array is worked out once, and remembered."""
 
     takes_ranges = False
+    most_spares = 63
 
     def on_arrays(self, copies: Copies) -> tuple[Array, Array]:
         names = tuple(key for name in self.parameters for key in (name, f"1-{name}"))

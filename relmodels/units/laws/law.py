@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from flint import arb
 
+from relmodels.base import size_limits
 from relmodels.base.numbers import Array
 from relmodels.formulas.arrays import ARRAYS
 from relmodels.formulas.precise import PRECISE
@@ -59,6 +60,7 @@ class Law:
     takes_ranges = True  # for that, better copies must never make the unit worse
     least_reliability = 0.0  # of one copy, below which `in_logarithms` does not hold
     least_unreliability = 0.0  # of one copy, below which `in_logarithms` loses its digits
+    most_spares = size_limits.COPIES  # that are tried in looking for any design at all, where copies are open
     rounding = 1e-12  # the most that `on_arrays` is off by as a share, beside 2e-15 for each copy
 
     def serves(self, case: Case) -> bool:
