@@ -51,7 +51,8 @@ class StatedTerms:
     @property
     def lifetimes(self) -> dict[str, Table]:
         """Under "units" (one copy) and "blocks": the constant `failure_rate`, `mtbf` and `fit` that are equivalent over
-        the mission. A block whose units all have laws of life also has its `mean_life`.
+        the mission. A block whose units all have laws of life also has its `mean_life`. A unit that mixes parts has
+        no one rate, so each of them is under "parts", as `UNIT: PART`.
         """
         return self._lifetimes(with_mean_lives=True)
 
@@ -130,6 +131,8 @@ class StatedTerms:
 
     def _lifetimes(self, with_mean_lives: bool) -> dict[str, Table]:
         found = lifetimes_of(self.problem, self.design, self.blocks) if self.design else {}
+        if found and any(unit.choices for unit in (self.design or {}).values()):
+            found = _with_parts(found, self._built())
         for name, life in self._mean_lives.items() if found and with_mean_lives else ():
             found["blocks"][name]["mean_life"] = life
         return found
@@ -191,6 +194,24 @@ def lifetimes_of(problem: Problem, design: Design, blocks: Mapping[str, BlockVal
             for name, value in blocks.items()
         },
     }
+
+
+def _with_parts(lifetimes: dict[str, Table], built: Built) -> dict[str, Table]:
+    system, units, mixed = built.system, dict(lifetimes["units"]), Table()
+    time = system.problem.mission_time
+    assert time is not None
+    for name, index in system.unit_of.items():
+        parts = system.units[index].parts
+        fitted = [part for part, copies in built.fitted(index).items() if parts and copies > 0]
+        for part in fitted:
+            r = parts[part].reliability
+            terms = in_terms_of_life(hazard_of(float(r), float(complement(r))), time, _shape(built.stated(index, part)))
+            if len(fitted) > 1:
+                mixed[f"{name}: {parts[part].name}"] = terms
+            else:
+                units[name] = terms
+    in_order = {name: units[name] for name in system.items if name in units}
+    return lifetimes | {"units": in_order} | ({"parts": mixed} if mixed else {})
 
 
 def _unit_shape(problem: Problem, name: str) -> float | None:

@@ -61,7 +61,10 @@ def _lifetimes(answer: StatedTerms) -> Topic | None:
     headers = {"failure_rate": "equivalent failure rate", "mtbf": "equivalent MTBF", "fit": "equivalent FIT"}
     headers |= {"weibull_shape": "Weibull shape", "weibull_scale": "Weibull scale"}
     heading = f"over a mission of {answer.problem.mission_time}"
-    rates = _rows(heading, headers, lifetimes["units"]) + _rows(heading, headers, lifetimes["blocks"])[1:]
+    rates = (
+        _rows(heading, headers, lifetimes["units"] | lifetimes.get("parts", {}))
+        + _rows(heading, headers, lifetimes["blocks"])[1:]
+    )
     lives = {name: own for name, own in lifetimes["blocks"].items() if "mean_life" in own}
     notes = ["An equivalent rate is the constant one that is as reliable over this mission. Its MTBF is no mean life."]
     if not answer._has_quick_lives:
