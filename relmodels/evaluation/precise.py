@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from flint import arb, fmpq
 
@@ -35,16 +35,20 @@ class PreciseDesign:
 
     def uses(self) -> dict[str, Precise]:
         totals = dict.fromkeys(self._system.resources, fmpq(0))
+        for unit, resource, use in self.item_uses():
+            totals[resource] = totals[resource] + len(unit.items) * use
+        return totals
+
+    def item_uses(self) -> Iterator[tuple[ResolvedUnit, str, Precise]]:
+        """What one item of a unit uses of a resource, by its formula and then by its parts."""
         for unit, decision, r in zip(self._system.units, self._decisions, self.copy_reliability, strict=True):
             values = (
                 self._values(unit, decision) | {"r": r, "q": 1 - r, "n": fmpq(decision.copies)} if unit.uses else {}
             )
             for resource, formula in unit.uses.items():
-                use = precisely(formula, values | self._variables_of(formula.names))
-                totals[resource] = totals[resource] + len(unit.items) * use
+                yield unit, resource, precisely(formula, values | self._variables_of(formula.names))
             for resource in unit.resources if unit.parts or unit.option_uses else ():
-                totals[resource] = totals[resource] + len(unit.items) * rational(unit.listed_use(resource, decision))
-        return totals
+                yield unit, resource, rational(unit.listed_use(resource, decision))
 
     def events(self) -> tuple[list[arb], list[arb]]:
         """The chances that each of the system's events works, and that it fails."""
