@@ -13,7 +13,7 @@ from relmodels.base.errors import InputError, warn
 from relmodels.base.numbers import typed
 from relmodels.models.algebra import active_objective, variables_read
 from relmodels.models.layout import Layout
-from relmodels.models.requirements import as_meant, loosened
+from relmodels.models.requirements import as_meant, least_meant, loosened
 from relmodels.problem.problem import Problem
 from relmodels.problem.system import System
 from relmodels.problem.targets import Target, function_shortfalls
@@ -139,7 +139,9 @@ def _as_required_now(layout: Layout, lifted: list[Any]) -> System:
             del limits[name]
     for name in (name for name, row in built.targets.items() if id(row) not in gone):
         target = system.targets[name]
-        least = as_meant(own.target_value[name].value, target.least, place := f"target_value[{name}]")
+        least = least_meant(
+            own.target_value[name].value, target.least, layout.system.criterion, place := f"target_value[{name}]"
+        )
         if least > target.most:
             raise InputError(f"{least} is above this target's upper end, {target.most}; lower it", place)
         targets[name] = target if least == target.least else Target(least, target.most)
@@ -159,7 +161,10 @@ def with_requirements(system: System, limits: dict[str, Decimal], targets: dict[
     if changed & derived:
         problem, changed = problem.replace(functions={}, ahp={}), changed | derived
     for name, (least, most, *_) in targets.items():
-        if name in changed:
+        if name in changed and system.criterion.adds:
+            ends = [typed(system.criterion.as_target(end)) for end in (most, least)]
+            kept[name] = {"pfd": tuple(ends) if most < 1 else ends[1]}
+        elif name in changed:
             kept[name] = typed(least) if most == 1 else (typed(least), typed(most))
         elif name in problem.targets:
             kept[name] = problem.targets[name]

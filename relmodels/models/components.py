@@ -34,7 +34,7 @@ _DOCS = {
     "limit_value": "The most of a resource that may be used",
     "limit": "use is at most limit_value",
     "stated_rule": "A rule that the problem states",
-    "target_value": "The least reliability of a block",
+    "target_value": "The least reliability of a block, or its most PFD",
     "target": "The block reaches target_value, in logarithms",
     "objective": "To be minimised: the resource, log Q, or a multiple of -log R",
     "reliability": "Of one copy",

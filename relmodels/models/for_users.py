@@ -54,8 +54,10 @@ def expression_blocks(model: Any, layout: Layout, blocks: BlockTerms) -> None:
     log_q = {block: blocks.log_unreliability(block) for block in layout.system.blocks}
     model.log_unreliability = expressions(log_q)
     model.log_reliability = expressions({block: blocks.log_reliability(block) for block in log_q})
-    model.block_unreliability = expressions({block: pyo.exp(each) for block, each in log_q.items()})
-    model.block_reliability = expressions({block: 1 - pyo.exp(each) for block, each in log_q.items()})
+    adds = layout.system.criterion.adds
+    fails = {block: -blocks.log_reliability(block) if adds else pyo.exp(each) for block, each in log_q.items()}
+    model.block_unreliability = expressions(fails)
+    model.block_reliability = expressions({block: 1 - each for block, each in fails.items()})
 
 
 def keep_linear(model: Any, layout: Layout, events: Events, units: list[UnitTerms], needed: int) -> None:

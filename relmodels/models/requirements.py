@@ -16,6 +16,7 @@ from relmodels.models.blocks import BlockTerms
 from relmodels.models.components import constraints, index_set
 from relmodels.models.formulas import is_number
 from relmodels.models.layout import MOST_HAZARD, RESOLUTION, Layout, Measure
+from relmodels.units.criteria import Criterion
 
 
 def constraint_limits(model: Any, layout: Layout, uses: dict[str, Any]) -> None:
@@ -30,13 +31,15 @@ def constraint_limits(model: Any, layout: Layout, uses: dict[str, Any]) -> None:
 
 def constraint_targets(model: Any, layout: Layout, blocks: BlockTerms) -> None:
     stated, targets = layout.system.targets, {}
-    model.target_value = _parameters({block: target.least for block, target in stated.items()}, pyo.UnitInterval)
+    criterion = layout.system.criterion
+    values = {block: criterion.as_target(target.least) for block, target in stated.items()}
+    model.target_value = _parameters(values, pyo.UnitInterval)
     for block, target in stated.items():
         needed = float(complement(target.most))
         measure = blocks.measure(block, min(float(complement(target.least)), needed or 1.0))
         layout.target_measures[block] = measure
         lower = measure.level(float(target.most), needed) if target.most < 1 else None
-        level = _Level(Measure(None, measure.scale), target.least)
+        level = _Level(Measure(None, measure.scale), target.least, criterion)
         upper = NPV_UnaryFunctionExpression((model.target_value[block],), "level", level)
         targets[block] = (lower, _as_expression(measure.expression), upper)
     model.target = constraints(targets)
@@ -47,15 +50,22 @@ def as_meant(value: float, stated: Decimal, place: str | None = None) -> Decimal
     return stated if value == float(stated) else exact(number(value, place))
 
 
+def least_meant(value: float, least: Decimal, criterion: Criterion, place: str) -> Decimal:
+    """The probability in the diagram that a `target_value` asks for."""
+    meant = as_meant(value, stated := criterion.as_target(least), place)
+    return least if meant == stated else criterion.least_for(meant)
+
+
 @dataclass(frozen=True)
 class _Level:
     """A target in its constraint's terms. In doubles, `log(1 - target)` would lose a digit for each nine."""
 
     measure: Measure
     stated: Decimal
+    criterion: Criterion
 
     def __call__(self, value: float) -> float:
-        least = as_meant(value, self.stated, "target_value")
+        least = least_meant(value, self.stated, self.criterion, "target_value")
         if not least:
             return math.inf
         if self.measure.scale and least < math.exp(-MOST_HAZARD):

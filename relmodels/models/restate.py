@@ -152,6 +152,8 @@ class _Restatement:
             raise Unstated(f"the constraint {side.name} is past what the model's logarithms resolve")
         end = complement(_from_logarithm(float(end))) if kind.startswith("log") else end
         r = complement(end) if "unreliability" in kind else end
+        if kind.startswith("block") and 0 <= r <= 1 and self._layout.system.criterion.adds:
+            r = self._layout.system.criterion.least_for(complement(r))
         least, most = self._targets.get(block, (Decimal(0), Decimal(1)))[:2]
         self._targets[block] = Target(max(least, r), most) if is_least else Target(least, min(most, r))
 

@@ -49,7 +49,9 @@ def decision_of(unit: ResolvedUnit, given: UnitDesign | None, name: str) -> Deci
     is_stated = (stated.reliability is not None or stated.unreliability is not None) and unit.behaviour.measure != "pfd"
     if timed := timed_decision(unit, stated, name):
         is_in_range = timed[0] in unit.levels if unit.levels else unit.r_min <= timed[0] <= unit.r_max
-        if not is_stated or (is_in_range and is_about(timed[0], _exact_reliability(unit, stated))):
+        if is_stated and not is_about(timed[0], _exact_reliability(unit, stated)):
+            raise InputError("its time and its availability disagree; remove one of them", f"design.{name}")
+        if is_in_range or not is_stated:
             return Decision(timed[0], copies, (), mode, time=timed[1])
     if not is_stated and unit.r_min < unit.r_max:
         raise missing(unit.open_time.term if unit.open_time else "reliability")

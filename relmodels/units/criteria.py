@@ -14,7 +14,7 @@ from relmodels.base.errors import InputError, unknown
 from relmodels.base.measures import HOURS_PER_FIT, scaled
 from relmodels.base.numbers import WIDE, complement, exact, probability, whole
 from relmodels.units.further_keys import not_negative, repair_time
-from relmodels.units.lifetimes import TARGET_DIGITS, TERMS, UNIT_DIGITS, hazard_of, survival
+from relmodels.units.lifetimes import DECIMALS, TARGET_DIGITS, TERMS, UNIT_DIGITS, hazard_of, survival
 
 MINUTES_A_YEAR = 8760 * 60
 # The rise in a block's availability for each unit of a target.
@@ -40,6 +40,14 @@ class Criterion:
 
     def in_diagram(self, shown: float) -> float:
         return -math.expm1(-shown) if self.adds else shown
+
+    def as_target(self, works: Decimal) -> Decimal:
+        """From a probability in the diagram to a bare number: that probability, or the PFD as it was typed."""
+        return Context(prec=TARGET_DIGITS - 4).minus(DECIMALS.ln(works)).min(1).normalize() if self.adds else works
+
+    def least_for(self, target: Decimal) -> Decimal:
+        """The way back."""
+        return survival(target, TARGET_DIGITS, ROUND_FLOOR) if self.adds else target
 
 
 _OF_A_BLOCK = ("reliability", "unreliability")

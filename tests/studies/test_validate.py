@@ -1,5 +1,6 @@
 import json
 import math
+from collections import Counter
 
 import pytest
 from support import TESTS
@@ -209,13 +210,14 @@ def test_the_audit_agrees_with_recomputing_the_tables(findings):
     assert findings["psst-levels", "4", "basic ACO"].claim == "mismatch"
 
 
-def test_the_docs_show_the_audits_verdicts(findings):
-    with open(TESTS.parent / "docs/audit.md", encoding="utf-8") as page:
-        rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page]
-    shown = {
-        (row[0], row[1].split()[1], row[2]): row[7].split(":")[0] for row in rows if len(row) == 9 and " " in row[1]
-    }
-    assert shown == {key: one.claim for key, one in findings.items()}
+def test_the_docs_count_the_audits_verdicts(findings):
+    page = (TESTS.parent / "docs/how-it-works/papers.md").read_text("utf-8")
+    judged = [one.validation for one in findings.values() if one.validation]
+    feasible, rounded = sum(one.feasible for one in judged), sum(one.rounding and not one.feasible for one in judged)
+    assert f"judges {len(findings)} claims" in page
+    assert f"Of the {len(judged)} designs, {feasible} are feasible, {rounded} miss only by the rounding" in page
+    claims = Counter(one.claim for one in findings.values())
+    assert claims == {"matches": 18, "mismatch": 18, "possible": 8, "impossible": 2}
 
 
 @pytest.mark.usefixtures("patient_watchdog")

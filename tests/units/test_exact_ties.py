@@ -1,5 +1,6 @@
 """Designs that meet a target, a limit or a demand exactly, where the numbers on the way have no last digit."""
 
+import pyomo.environ as pyo
 import pytest
 
 import relmodels
@@ -69,3 +70,24 @@ def test_a_demand_out_of_reach_names_the_unit_and_the_level(tmp_path):
     assert (
         result.status == "infeasible" and "a has a capacity of 90 at most, short of the demand of 100" in result.message
     )
+
+
+def test_a_time_and_an_availability_that_disagree_are_refused():
+    problem = Problem(measure="availability", blocks={"s": "a"}, units={"a": Unit(mtbf=(50, 500), mttr=1)})
+    assert relmodels.evaluate(problem, {"a": {"mtbf": 99, "reliability": 0.99}}).feasible
+    with pytest.raises(relmodels.InputError, match="disagree"):
+        relmodels.evaluate(problem, {"a": {"mtbf": 99, "reliability": 0.995}})
+
+
+@pytest.mark.parametrize("edit", ["target_value", "block_unreliability"])
+@pytest.mark.parametrize(("pfd", "hours"), [(0.05, 1000), (0.04999, 500)])
+def test_a_model_is_edited_in_pfd(edit, pfd, hours, tmp_path):
+    group = Unit(failure_rate=1e-4, test_interval={"choices": [1000, 500]}, uses={"cost": "n * 1000 / test_interval"})
+    model = relmodels.build_model(least_cost(group, {"pfd": 0.09}, measure="pfd"))
+    if edit == "target_value":
+        model.target_value["s"] = pfd
+    else:
+        model.mine = pyo.Constraint(expr=model.block_unreliability["s"] <= pfd)
+    result = relmodels.solve(model, "exact", proof=tmp_path / "proof")
+    assert (result.design["a"].test_interval, result.problem.targets) == (hours, {"s": {"pfd": pfd}})
+    assert relmodels.verify(result.problem, tmp_path / "proof").holds
