@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from pyomo.environ import ConcreteModel, Constraint
 
@@ -44,6 +45,7 @@ class Cascade:
             raise InputError(f"the method cascade {reason}", source=system.problem.source)
         system.check_objective()
         self._warnings = system.warnings
+        self._has_lent_models = False
         self._plan = make_plan(system, coordination, keep_dominated=True)
 
     @property
@@ -58,6 +60,7 @@ class Cascade:
             raise InputError(f"an element's model {reason}", source=plan.system.problem.source)
         if element not in plan.handled:
             plan.handled[element] = ElementModel(found, plan.has_tolerances, for_user=True)
+        self._has_lent_models = True
         return plan.handled[element].model
 
     def supply(self, element: str, model: ConcreteModel) -> None:
@@ -99,7 +102,8 @@ class Cascade:
             outcome, found = settings.clock.attempt(lambda: method.run_plan(plan, settings)) or (Outcome(), None)
             reading = reading_of(method.METHOD.default_reading, given)
             system = found.system if found else plan.system
-            return conclude(system, "cascade", settings, outcome, None, reading=reading)._warned(self._warnings)
+            result = conclude(system, "cascade", settings, outcome, None, reading=reading)
+        return replace(result, _has_further_constraints=self._has_lent_models)._warned(self._warnings)
 
     def _element(self, name: str) -> Element:
         if name not in self._plan.elements:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
@@ -100,6 +101,7 @@ def solve(
         return run()._warned(source.warnings, of_start)
     with recording() as of_changes:
         result = run()
+    result = replace(result, _has_further_constraints=result.method != "exact")
     return result._warned(source._layout.system.warnings, of_changes, of_start)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_FLOOR, Context, Decimal, InvalidOperation
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal, InvalidOperation
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +18,7 @@ Array = NDArray[Any]
 # Wide enough that sums of accepted numbers are exact.
 WIDE = Context(prec=1200, Emax=MAX_EMAX, Emin=MIN_EMIN)
 _MOST_DIGITS = 400
+_ROUNDING_GAP = 5e-9  # at most half the last of eight digits
 _NUMERAL = re.compile(r" *[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)? *")
 
 
@@ -107,6 +108,16 @@ def show(value: float, digits: int = 10, rounding: str = ROUND_FLOOR) -> str:
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else str(value)
     return plain(Context(prec=digits, rounding=rounding).plus(exact(value)))
+
+
+def show_amount(value: float, digits: int = 8, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A cost or a use, in `digits` digits or, if it is large, to the hundredth."""
+    return show(value, max(digits, min(exact(value).adjusted() + 3, 15)), rounding)
+
+
+def is_only_rounding(gap: float, objective: float) -> bool:
+    """Whether a relative gap is just a proof's room for rounding. In a huge cost that could hide a whole unit."""
+    return gap <= _ROUNDING_GAP and gap * abs(objective) < 0.5
 
 
 def show_reliability(reliability: float, unreliability: float, rounding: str = ROUND_FLOOR) -> str:

@@ -28,7 +28,7 @@ class KeptSystem:
 
     def __init__(self, system: System | None = None) -> None:
         self._system = None
-        if system and (system.beyond_units or system.problem.mission_time is not None):
+        if system and (system.beyond_units or system.problem.mission_time is not None or not system.is_discrete):
             self._system = copy.copy(system)
             self._system.cache = {}  # a search's tables are large
 
@@ -53,6 +53,13 @@ class Built:
         with ctx.workprec(_BITS):
             works, fails = PreciseDesign(self.system, self.decisions, self.design.variables).events()
             return np.array(list(map(to_float, works))), np.array(list(map(to_float, fails)))
+
+    @cached_property
+    def copies(self) -> list[tuple[float, float]]:
+        """For each unit, the chances that one copy works, and that it fails."""
+        with ctx.workprec(_BITS):
+            each = PreciseDesign(self.system, self.decisions, self.design.variables).copy_reliability
+            return [(to_float(r), to_float(1 - r)) for r in each]
 
     @cached_property
     def nodes(self) -> Array:

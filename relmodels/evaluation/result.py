@@ -46,6 +46,7 @@ class Result(StatedTerms, WarnedAnswer):
     shadow_prices: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     conflict: Conflict | None = field(default=None, repr=False)  # of a problem that is infeasible
     problem: Problem = field(repr=False, compare=False)
+    _has_further_constraints: bool = field(default=False, repr=False, compare=False)
     _kept: KeptSystem = field(default_factory=KeptSystem, repr=False, compare=False)
     _cut_short: bool = field(default=False, repr=False, compare=False)  # by time, or by one of the next two
     _interrupted: bool = field(default=False, repr=False, compare=False)

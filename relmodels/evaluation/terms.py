@@ -32,6 +32,9 @@ _QUICK_NODES = 100_000
 class StatedTerms:
     """What results, evaluations and validations share. Figures are worked out when they are first read."""
 
+    # Whether a user's Pyomo model may hold the design to more than the problem says.
+    _has_further_constraints: bool = False
+
     if TYPE_CHECKING:
 
         @property

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from decimal import ROUND_CEILING
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 from flint import arb, ctx, fmpq
 
 from relmodels.base.errors import InputError
 from relmodels.base.memory import collector_paused
-from relmodels.base.numbers import show
+from relmodels.base.numbers import is_only_rounding, show, show_amount
 from relmodels.base.versions import FORMAT
 from relmodels.evaluation.precise import PreciseDesign
 from relmodels.formulas.precise import FINEST_BITS, TIE, Precise, is_narrow, rational, sign_of, to_float
@@ -37,15 +37,16 @@ class Verification:
     statement: str
     claim: str
     gap: float | None = None
+    _in_brief: str = field(default="", repr=False, compare=False)  # the statement in fewer digits
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
+        return {"format": FORMAT, **{key: getattr(self, key) for key in ("holds", "statement", "claim", "gap")}}
 
     def __bool__(self) -> bool:
         return self.holds
 
     def __str__(self) -> str:
-        return ("Verified: " if self.holds else "Not proved: ") + self.statement
+        return ("Verified: " if self.holds else "Not proved: ") + (self._in_brief or self.statement)
 
 
 def verify(system: System, content: dict[str, Any]) -> Verification:
@@ -67,7 +68,7 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
         raise ProofFailure("kind: the proof is for another kind of problem")
     structure = Structure(system, [expect(item, str, "order") for item in expect(proof.get("order"), list, "order")])
     bound, gap, statement = None, None, "no design meets every limit and target."
-    bits = _BOUND_BITS
+    bits, in_brief = _BOUND_BITS, ""
     if proof["claim"] == "optimal":
         bound, allowed = real(proof.get("bound"), "bound"), real(proof.get("gap"), "gap")
         with ctx.workprec(FINEST_BITS):
@@ -84,11 +85,22 @@ def _verify(system: System, proof: dict[str, Any]) -> Verification:
                 f"the design is feasible, with {what} {shown[0]:.12g}. No feasible design is below "
                 f"{show(shown[1], 12)}, so it is optimal to a relative gap of {show(gap, 2, ROUND_CEILING)}."
             )
+            in_brief = _in_brief(what, shown[0], shown[1], gap)
         if side == 0 and system.minimize:
             # With no gap there is no room for rounding, so the bound is shown to within a tie.
             bound, bits = bound - TIE.fmpq(), FINEST_BITS
     _check_bound(system, structure, proof, bound, bits)
-    return Verification(True, statement, proof["claim"], gap)
+    return Verification(True, statement, proof["claim"], gap, in_brief)
+
+
+def _in_brief(what: str, loss: float, bound: float, gap: float) -> str:
+    reached = f"the design is feasible, with {what} {show_amount(loss)}"
+    if is_only_rounding(gap, loss):
+        return f"{reached}, and optimal to the digits shown."
+    return (
+        f"{reached}. No feasible design is below {show_amount(bound, rounding=ROUND_FLOOR)}, "
+        f"so it is optimal to a relative gap of {show(gap, 2, ROUND_CEILING)}."
+    )
 
 
 def _check_bound(system: System, structure: Structure, proof: dict[str, Any], bound: fmpq | None, bits: int) -> None:

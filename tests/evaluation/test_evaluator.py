@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from support.exact import Case
+from support.printed import printed_design
 
 import relmodels
 from relmodels import Part, Problem, Unit
@@ -110,10 +111,12 @@ def test_limits_are_judged_in_decimals():
     assert not relmodels.evaluate(problem.replace(targets={"s": 0.8100000000000002})).feasible
 
 
-def test_the_table_never_rounds_to_one_and_shows_the_design_in_full():
+def test_the_table_never_rounds_to_one_and_shows_a_feasible_design():
     result = relmodels.solve("overspeed")
     text = str(result)
     assert "0.999954674" in text and "slack" in text
-    assert all(repr(unit.reliability) in text for unit in result.design.values())
+    typed = relmodels.evaluate("overspeed", printed_design(text))
+    assert typed.feasible
+    assert typed.blocks["system"].unreliability == pytest.approx(result.blocks["system"].unreliability, rel=1e-5)
     nearly_one = Problem(blocks={"s": "a"}, units={"a": Unit(0.999999999, copies=2)})
     assert "0.999999999999999999 " in str(relmodels.evaluate(nearly_one))

@@ -114,7 +114,7 @@ def test_the_functions_targets_are_met_too(cli):
 def test_text_and_table(cli, tmp_path):
     run = cli("apportion", "mettas-1", "--output", tmp_path / "goals.csv")
     assert run.status == 0
-    assert f"{0.9**0.25:.9f}" in run.out
+    assert "0.974003747" in run.out  # the fourth root of 0.9 is 0.9740037464, and a goal is rounded up
     assert "least cost" in run.out
     assert "equal,c1,0.974" in (tmp_path / "goals.csv").read_text(encoding="utf-8-sig")
 

@@ -43,7 +43,8 @@ def test_a_repaired_plant_under_a_demand(tmp_path):
     answer = relmodels.evaluate(problem, {"a": {"mtbf": 990}})
     terminal, page, notebook = everywhere(answer, tmp_path)
     for text in (terminal, page, notebook):
-        for expected in ("a 0.99 2 990", "installed 80 (25%) 40 (75%)", "A change of level is not a failure"):
+        assert "a 990 10 2" in text and "a 990 10 0.99" in text
+        for expected in ("installed 80 (25%) 40 (75%)", "A change of level is not a failure"):
             assert expected in text
         assert not re.search(r"reliabilit|mission|\b(a|b|system|demand) (at \d|alone)", text)
     assert "Common cause <b>fuel: 10% of the failures of each of a, b" in page

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from decimal import ROUND_CEILING, ROUND_HALF_EVEN
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 from typing import TYPE_CHECKING, Literal
 
-from relmodels.base.numbers import exact, show, show_reliability
+from relmodels.base.numbers import exact, is_only_rounding, plain, show, show_amount, show_reliability
 from relmodels.evaluation.safety import figures_of
 from relmodels.problem.targets import resolve_targets
 from relmodels.units.criteria import CRITERIA
 from relmodels.views.text.comparison import LATEX, MARKDOWN, PLAIN, study_text
 from relmodels.views.text.conflict import MOVES_NOTE, move_rows, nearest_note
 from relmodels.views.text.designs import (
+    decisions_text,
     design_rows,
     design_text,
     element_rows,
     importance_rows,
-    paragraphs,
     price_rows,
     summary_rows,
-    table,
-    variable_rows,
 )
+from relmodels.views.text.figures import bound_text, gap_text, is_simply_proved, reliability_text
+from relmodels.views.text.layout import lines, paragraphs, short_list, short_table, table
 from relmodels.views.text.marginals import marginal_rows
 from relmodels.views.text.topics import causes_note, sil_band, sil_note
 
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from relmodels.studies.validate.answer import Nearby, Validation
 
 _CUT_SETS_SHOWN = 100
+_NO_SLACK = 1e-8  # as a share of the block's lesser probability, which is past the digits shown
 
 
 def result_text(result: Result) -> str:
@@ -45,7 +48,7 @@ def result_text(result: Result) -> str:
         result.problem.title,
         design,
         tree,
-        table(price_rows(result)),
+        short_table(price_rows(result)),
         table(summary_rows(result), has_header=False),
         result.message,
         *_conflict_text(result),
@@ -65,10 +68,10 @@ def _conflict_text(result: Result) -> list[str]:
 def evaluation_text(evaluation: Evaluation) -> str:
     return paragraphs(
         evaluation.problem.title,
-        design_text(evaluation, evaluation.uses),
+        design_text(evaluation, evaluation.uses, violations=evaluation.violations),
         _importance_text(evaluation),
         _cut_set_text(evaluation),
-        "\n".join(violation.message for violation in evaluation.violations),
+        short_list([violation.message for violation in evaluation.violations]),
     )
 
 
@@ -76,7 +79,7 @@ def _importance_text(evaluation: Evaluation) -> str:
     if evaluation.pfd:  # the groups' shares say it all
         return ""
     rows = importance_rows(evaluation.block, evaluation.importance)
-    return "\n".join(filter(None, [table(rows), causes_note(evaluation.problem)]))
+    return lines(short_table(rows), causes_note(evaluation.problem))
 
 
 def _cut_set_text(evaluation: Evaluation) -> str:
@@ -96,7 +99,7 @@ def front_text(front: Front) -> str:
     words = CRITERIA[front.measure]
     header = [front.resource, f"{words.works} of {front.block}", words.fails, "status"]
     points = [
-        [show(p.use), show_reliability(p.reliability, p.unreliability), f"{p.unreliability:.7g}", p.status]
+        [show_amount(p.use), reliability_text(p.reliability, p.unreliability), f"{p.unreliability:.7g}", p.status]
         for p in front.points
     ]
     if words.adds:
@@ -115,26 +118,30 @@ def front_text(front: Front) -> str:
 def validation_text(validation: Validation) -> str:
     parts = [
         validation.problem.title,
-        design_text(validation, validation.uses),
-        table(_slack_rows(validation)),
-        "\n".join(violation.message for violation in validation.violations),
+        design_text(validation, validation.uses, violations=validation.violations),
+        short_table(_slack_rows(validation)),
+        short_list([violation.message for violation in validation.violations]),
         table(_verdict_rows(validation), has_header=False),
         validation.message,
     ]
     if nearby := validation.nearby:
         reached = f", with objective {_objective(validation, nearby)}" * (nearby.objective is not None)
         parts.append(f"A feasible design next to it{reached}:")
-        parts += map(table, (design_rows(nearby.design, CRITERIA[validation.measure]), variable_rows(nearby.design)))
+        parts.append(decisions_text(validation, nearby.design))
     return paragraphs(*parts)
 
 
 def _slack_rows(validation: Validation) -> list[list[str]]:
     words, sides = CRITERIA[validation.measure], [one for one in validation.slacks if one.kind == "target"]
-    if words.name == "reliability":
-        return [["block", "target", "slack"], *([one.name, repr(one.allowed), show(one.slack, 6)] for one in sides)]
     targets = resolve_targets(validation.problem)
-    rows = ([one.name, targets[one.name].text, show(one.slack, 6, ROUND_HALF_EVEN)] for one in sides)
-    return [["block", "target", f"slack in {words.fails}"], *rows]
+    rows = [["block", "target", "slack" if words.name == "reliability" else f"slack in {words.fails}"]]
+    for one in sides:
+        target, block = targets[one.name], validation.blocks[one.name]
+        is_binding = 0 <= one.slack < _NO_SLACK * min(block.reliability, block.unreliability)
+        is_upper = target.most < 1 and abs(one.allowed - float(target.most)) < abs(one.allowed - float(target.least))
+        side = (", upper end" if is_upper else ", lower end") * (0 < target.least < target.most < 1 and not words.adds)
+        rows.append([one.name, target.text + side, "0" if is_binding else show(one.slack, 6, ROUND_HALF_EVEN)])
+    return rows
 
 
 def _verdict_rows(validation: Validation) -> list[list[str]]:
@@ -145,14 +152,12 @@ def _verdict_rows(validation: Validation) -> list[list[str]]:
         rows.append(["objective", _objective(validation, validation) + meaning])
     if (reference := validation.reference) and reference.objective is not None:
         rows.append(["optimum" if reference.status == "optimal" else "best found", _objective(validation, reference)])
-    if validation.bound is None:
-        rows.append(["bound", "none"])
-    elif reference and reference.unreliability_bound is not None:
-        rows.append(["bound", show_reliability(validation.bound, reference.unreliability_bound, ROUND_CEILING)])
-    else:
-        rows.append(["bound", show(validation.bound, 12)])
-    if validation.gap is not None:
-        rows.append(["gap", show(validation.gap, 2, ROUND_CEILING)])
+    is_proved = reference is not None and is_simply_proved(reference)
+    if not is_proved:
+        rows.append(["bound", bound_text(reference) if reference else "none"])
+    if (gap := validation.gap) is not None:
+        is_optimum = is_proved and is_only_rounding(gap, validation.objective or 0)
+        rows.append(["gap", "0" if is_optimum else gap_text(gap)])
     if validation.claimed is not None:
         rows.append(["claim", f"{exact(validation.claimed)}: {validation.claim}"])
     return rows
@@ -161,8 +166,8 @@ def _verdict_rows(validation: Validation) -> list[list[str]]:
 def _objective(validation: Validation, of: Validation | Nearby | Result) -> str:
     block = of.blocks.get(validation.problem.maximize or "")
     if block and 0 <= block.unreliability <= 1:
-        return show_reliability(block.reliability, block.unreliability)
-    return "" if of.objective is None else show(of.objective, 12)
+        return reliability_text(block.reliability, block.unreliability)
+    return "" if of.objective is None else show_amount(of.objective)
 
 
 def apportionment_text(apportionment: Apportionment) -> str:
@@ -177,8 +182,8 @@ def apportionment_text(apportionment: Apportionment) -> str:
     )
     return paragraphs(
         apportionment.problem.title,
-        f"Goals for {apportionment.block} to reach {apportionment.target:.15g}",
-        *map(table, (*tables, _method_rows(apportionment))),
+        f"Goals for {apportionment.block} to reach {plain(exact(apportionment.target))}",
+        *map(short_table, (*tables, _method_rows(apportionment))),
         "\n".join(notes),
     )
 
@@ -188,8 +193,20 @@ def _goal_rows(apportionment: Apportionment, key: str) -> list[list[str]]:
     rows = [[{"failure_rate": "failure rate", "mtbf": "MTBF"}.get(key, key), *apportionment.allocations]]
     for name in (name for name, goal in columns[0].items() if key in goal):
         goals = (column[name] for column in columns)
-        rows.append([name, *(_shown(**goal) if key == "reliability" else f"{goal[key]:.6g}" for goal in goals)])
+        rows.append([name, *(_goal(goal, key) for goal in goals)])
     return rows
+
+
+def _goal(goal: Mapping[str, float], key: str) -> str:
+    """Rounded to the reliable side, so that subsystems which meet the goals as shown meet the target."""
+    value = float(f"{goal[key]:.11g}")  # without the last digits of the search
+    if key == "reliability":
+        return show_reliability(value, float(f"{goal['unreliability']:.11g}"), ROUND_CEILING)
+    return (
+        f"{float(show(value, 6, ROUND_CEILING if key == 'mtbf' else ROUND_FLOOR)):.6g}"
+        if math.isfinite(value)
+        else "inf"
+    )
 
 
 def _method_rows(apportionment: Apportionment) -> list[list[str]]:
@@ -197,21 +214,24 @@ def _method_rows(apportionment: Apportionment) -> list[list[str]]:
     resource = best.problem.minimize if best else ""
     rows = [["method", apportionment.block, resource or "", "above the least", "design"]]
     for method, one in apportionment.allocations.items():
-        cost = "" if one.cost is None else show(one.cost)
+        cost = "" if one.cost is None else show_amount(one.cost)
         excess = "" if one.excess is None else f"{one.excess:.2%}"
         verdict = {None: "", True: "feasible", False: "not feasible"}[one.feasible]
-        rows.append([method, _shown(one.reliability, one.unreliability), cost, excess, verdict])
+        rows.append([method, reliability_text(one.reliability, one.unreliability), cost, excess, verdict])
     if best and best.design and best.objective is not None:
         value = best.blocks[apportionment.block]
-        rows.append(["least cost", _shown(**vars(value)), show(best.objective), "", best.status])
+        rows.append(
+            [
+                "least cost",
+                reliability_text(value.reliability, value.unreliability),
+                show_amount(best.objective),
+                "",
+                best.status,
+            ]
+        )
     elif best:
         rows.append(["least cost", "", "", "", best.status])
     return rows
-
-
-def _shown(reliability: float, unreliability: float, **_: float) -> str:
-    """Without the last digits of the search, which would make 0.9 read 0.89999999."""
-    return show_reliability(float(f"{reliability:.11g}"), float(f"{unreliability:.11g}"))
 
 
 def audit_text(audit: Audit, is_markdown: bool = False) -> str:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_HALF_EVEN
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 from typing import TYPE_CHECKING
 
-from relmodels.base.numbers import show_reliability
+from relmodels.base.numbers import is_only_rounding, show_amount, show_reliability
 from relmodels.units.criteria import CRITERIA
-from relmodels.views.text import designs
 from relmodels.views.text.designs import with_reading
+from relmodels.views.text.layout import paragraphs, table
 
 if TYPE_CHECKING:
     from relmodels.studies.compare.answer import Comparison, Reference
@@ -54,7 +54,7 @@ def _latex_table(rows: Rows) -> str:
     return "\n".join([opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"])
 
 
-PLAIN = Style(str, designs.table)
+PLAIN = Style(str, table)
 MARKDOWN = Style(_markdown_text, _markdown_table)
 LATEX = Style(_latex_text, _latex_table)
 
@@ -62,7 +62,7 @@ LATEX = Style(_latex_text, _latex_table)
 def study_text(study: Comparison, style: Style) -> str:
     tables = (summary_rows(study), _reference_rows(study), _test_rows(study))
     notes = [*filter(None, map(objective_note, study.references.values())), *study.notes]
-    return designs.paragraphs(*(style.table(rows) for rows in tables if len(rows) > 1), *map(style.text, notes))
+    return paragraphs(*(style.table(rows) for rows in tables if len(rows) > 1), *map(style.text, notes))
 
 
 def objective_note(reference: Reference) -> str:
@@ -94,8 +94,19 @@ def summary_rows(study: Comparison) -> Rows:
 def _reference_rows(study: Comparison) -> Rows:
     rows = [["problem", "reference", "objective", "bound"]]
     for name, one in study.references.items():
-        rows.append([name, one.status, _objective(one, one.loss), _objective(one, one.loss_bound)])
+        rows.append([name, one.status, _objective(one, one.loss), _bound(one)])
     return rows
+
+
+def _bound(reference: Reference) -> str:
+    loss, bound = reference.loss, reference.loss_bound
+    if bound is None:
+        return "n/a"
+    if reference.status == "optimal" and loss is not None and is_only_rounding((loss - bound) / (abs(loss) or 1), loss):
+        return "proved"
+    if reference.maximizing:
+        return show_reliability(1 - bound, bound, ROUND_CEILING)
+    return show_amount(bound, 10, ROUND_FLOOR)
 
 
 def _test_rows(study: Comparison) -> Rows:
@@ -110,7 +121,7 @@ def _test_rows(study: Comparison) -> Rows:
 def _objective(reference: Reference, loss: float | None) -> str:
     if reference.maximizing and loss is not None:
         return show_reliability(1 - loss, loss, ROUND_HALF_EVEN)
-    return _number(loss, ".10g")
+    return "n/a" if loss is None else show_amount(loss, 10)
 
 
 def _number(value: float | None, style: str) -> str:

@@ -3,95 +3,76 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_CEILING
 from typing import TYPE_CHECKING, Any
 
-from relmodels.base.numbers import WIDE, complement, exact, plain, show, show_reliability
+from relmodels.base.numbers import complement, exact, plain, show_amount
 from relmodels.evaluation.safety import figures_of
-from relmodels.problem.design import Design, UnitDesign, stated_reliability
+from relmodels.problem.design import Design
 from relmodels.problem.problem import Problem
-from relmodels.problem.targets import Target, resolve_targets
+from relmodels.problem.targets import resolve_targets
 from relmodels.units.criteria import CRITERIA, Criterion
+from relmodels.views.text.decisions import ShownDesign, headers_of, in_full, is_decided, shown_design
+from relmodels.views.text.figures import (
+    block_reliability,
+    bound_text,
+    gap_text,
+    is_simply_proved,
+    reliability_text,
+    use_and_slack,
+)
+from relmodels.views.text.layout import MOST_ROWS, grouped_table, lines, paragraphs, short_table, table
 from relmodels.views.text.topics import Rows, figure, sil_band, topics_of
 
 if TYPE_CHECKING:
-    from relmodels.evaluation.check import BlockValue
+    from relmodels.evaluation.check import BlockValue, Violation
     from relmodels.evaluation.result import Result
     from relmodels.evaluation.terms import StatedTerms, Table
 
 _MOST_ELEMENTS = 60
-_TIMES = {"test_interval": "test interval (h)", "mtbf": "MTBF (h)", "mttr": "MTTR (h)"}
+_IMPORTANCES = {
+    "birnbaum": "Birnbaum",
+    "criticality": "criticality (Fussell-Vesely)",
+    "risk_achievement_worth": "RAW",
+    "risk_reduction_worth": "RRW",
+}
 
 
-def table(rows: Sequence[Sequence[str]], has_header: bool = True) -> str:
-    """Aligned columns. A column that is empty under its header is left out, and so is a table with no rows."""
-    body = rows[has_header:]
-    if not body:
-        return ""
-    columns = [column for column in zip(*rows, strict=True) if any(column[has_header:])]
-    widths = [max(map(_width, column)) for column in columns]
-    lines = (zip(row, widths, strict=True) for row in zip(*columns, strict=True))
-    return "\n".join("  ".join(cell + " " * (width - _width(cell)) for cell, width in line).rstrip() for line in lines)
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
-
-
-def paragraphs(*parts: str) -> str:
-    return "\n\n".join(part for part in parts if part)
-
-
-def design_rows(design: Design, words: Criterion, importance: Mapping[str, Mapping[str, float]] | None = None) -> Rows:
-    """Every digit is shown, so that a design copied from the screen is the design that was checked."""
-    rows = [["unit", "component", words.works, "copies", "parts", "strategy", "voting", *_TIMES.values()]]
+def design_rows(
+    design: Design, words: Criterion, importance: Table | None = None, shown: ShownDesign | None = None
+) -> Rows:
+    """With the numbers of `shown`, or else with every digit."""
+    headers, numbers = headers_of(words), (shown or in_full(design)).units
+    rows = [["unit", "component", *headers.values(), "copies", "parts", "strategy", "voting", "test interval (h)"]]
     rows[0] += ["Birnbaum"] * bool(importance)
     for name, unit in design.items():
         parts = " + ".join(f"{count} x {part}" for part, count in (unit.choices or {}).items())
         copies = unit.copies if unit.choices is None else sum(unit.choices.values())
-        rows.append([name, unit.component or "", _reliability(unit), _text(copies), parts, unit.strategy or ""])
-        rows[-1] += [
-            unit.voting or "",
-            *("" if (x := getattr(unit, key)) is None else plain(exact(x)) for key in _TIMES),
-        ]
+        row = [name, unit.component or "", *(numbers[name].get(key, "") for key in headers)]
+        row += ["" if copies is None else str(copies), parts, unit.strategy or "", unit.voting or ""]
+        row.append("" if unit.test_interval is None else plain(exact(unit.test_interval)))
         if importance:
-            rows[-1].append(f"{importance[name]['birnbaum']:.6g}" if name in importance else "")
+            row.append(f"{importance[name]['birnbaum']:.6g}" if name in importance else "")
+        rows.append(row)
     return rows
 
 
-def _reliability(unit: UnitDesign) -> str:
-    if unit.reliability is None:
-        return ""
-    if unit.unreliability is not None and unit.unreliability < 1e-20:
-        return f"1 - {unit.unreliability!r}"
-    return plain(stated_reliability(unit.reliability, unit.unreliability))
+def variable_rows(design: Design, shown: ShownDesign | None = None) -> Rows:
+    return [["variable", "value"], *map(list, (shown or in_full(design)).variables.items())]
 
 
-def _text(value: object) -> str:
-    return "" if value is None else str(value)
-
-
-def variable_rows(design: Design) -> Rows:
-    return [["variable", "value"], *([name, repr(value)] for name, value in design.variables.items())]
-
-
-def resource_rows(problem: Problem, uses: Mapping[str, float]) -> Rows:
+def resource_rows(problem: Problem, uses: Mapping[str, float], violations: Sequence[Violation] = ()) -> Rows:
+    excesses = {one.name: one.amount for one in violations if one.kind == "limit"}
     rows = [["resource", "use", "limit", "slack", "measure"]]
     for resource, use in uses.items():
         limit = exact(problem.limits[resource]) if resource in problem.limits else None
-        slack = show(float(WIDE.subtract(limit, exact(use))), 6) if limit is not None and math.isfinite(use) else ""
-        rows.append(
-            [resource, show(use, 12), "" if limit is None else plain(limit), slack, problem.measures.get(resource, "")]
-        )
+        shown, slack = use_and_slack(use, limit, excesses.get(resource))
+        rows.append([resource, shown, "" if limit is None else plain(limit), slack, problem.measures.get(resource, "")])
     return rows
 
 
-def block_rows(problem: Problem, blocks: Mapping[str, BlockValue]) -> Rows:
-    targets = resolve_targets(problem)
+def block_rows(problem: Problem, blocks: Mapping[str, BlockValue], violations: Sequence[Violation] = ()) -> Rows:
+    targets, missed = resolve_targets(problem), {one.name for one in violations if one.kind == "target"}
     words = CRITERIA[problem.measure]
     rows = [
         ["block", *(["PFD", "risk reduction factor", "band"] if words.adds else [words.works, words.fails]), "target"]
@@ -102,52 +83,66 @@ def block_rows(problem: Problem, blocks: Mapping[str, BlockValue]) -> Rows:
             own = figures_of(value.unreliability)
             shown = [figure(own["pfd"]), figure(own["risk_reduction_factor"]), sil_band(own["sil"])]
         else:
-            shown = [_block_reliability(value, target), f"{value.unreliability:.7g}"]
-        rows.append([name, *shown, target.text if target else ""])
+            shown = [block_reliability(value, target, name in missed), f"{value.unreliability:.7g}"]
+        rows.append([name, *shown, target.text + " (missed)" * (name in missed) if target else ""])
     return rows
-
-
-def _block_reliability(value: BlockValue, target: Target | None) -> str:
-    if math.isnan(value.unreliability):
-        return "undefined"
-    shown = show_reliability(value.reliability, value.unreliability)
-    # Rounding down must not take a block below a target that has more digits than are shown.
-    if target and target.is_typed and " " not in shown and float(shown) < float(target.least) <= value.reliability:
-        return plain(target.least)
-    return shown
 
 
 def function_rows(functions: Mapping[str, Mapping[str, float]]) -> Rows:
     rows = [["function", "weight", "importance factor", "least factor"]]
     for name, one in functions.items():
-        rows.append([name, figure(one.get("weight")), f"{one['factor']:.10g}", f"{one['least_factor']:.10g}"])
+        factors = (reliability_text(x, float(complement(exact(x)))) for x in (one["factor"], one["least_factor"]))
+        rows.append([name, figure(one.get("weight")), *factors])
     return rows
 
 
 def importance_rows(block: str, importance: Mapping[str, Mapping[str, float]]) -> Rows:
     """The most critical unit first."""
-    rows = [[f"importance to {block}", "Birnbaum", "criticality", "Fussell-Vesely", "RAW", "RRW"]]
+    rows = [[f"importance to {block}", *_IMPORTANCES.values()]]
     for name, measures in sorted(importance.items(), key=lambda entry: -float(f"{entry[1]['criticality']:.9g}")):
-        rows.append([name, *map(figure, measures.values())])
+        rows.append([name, *(figure(measures[key]) for key in _IMPORTANCES)])
     return rows
 
 
-def design_text(answer: StatedTerms, uses: Mapping[str, float], importance: Table | None = None) -> str:
-    problem, design = answer.problem, answer.design
-    if not design:
+def decisions_text(answer: StatedTerms, other: Design | None = None, importance: Table | None = None) -> str:
+    """The units and variables of the answer's design, or of another that is feasible."""
+    design, problem = other or answer.design or Design({}), answer.problem
+    shown, words = shown_design(answer, other), CRITERIA[problem.measure]
+    if len(design) <= MOST_ROWS:
+        units = table(design_rows(design, words, importance, shown))
+    else:
+        rows = design_rows(design, words, shown=shown)
+        units = grouped_table(rows, lambda name: not is_decided(problem, name))
+    return lines(paragraphs(units, short_table(variable_rows(design, shown))), shown.note)
+
+
+def design_text(
+    answer: StatedTerms,
+    uses: Mapping[str, float],
+    importance: Table | None = None,
+    violations: Sequence[Violation] = (),
+) -> str:
+    problem = answer.problem
+    if not answer.design:
         return ""
-    first = (
-        design_rows(design, CRITERIA[problem.measure], importance),
-        variable_rows(design),
-        resource_rows(problem, uses),
-        block_rows(problem, answer.blocks),
-    )
+    broken, aimed = {one.name for one in violations}, {problem.maximize, answer._block, "system"}
+    targets = resolve_targets(problem)
+
+    def rank(name: str) -> int:
+        return [name in broken, name in aimed, name in targets, name in answer.blocks, True].index(True)
+
     topics = (
-        paragraphs(*map(table, one.tables)) + "".join(f"\n{note}" for note in one.notes) for one in topics_of(answer)
+        lines(paragraphs(*(short_table(rows, rank) for rows in one.tables)), *one.notes) for one in topics_of(answer)
     )
     ratios = ([name, f"{x:.4f}"] for name, x in answer.consistency_ratios.items())
-    last = function_rows(answer.functions), [["comparison", "consistency ratio"], *ratios]
-    return paragraphs(*map(table, first), *topics, *map(table, last))
+    return paragraphs(
+        decisions_text(answer, importance=importance),
+        short_table(resource_rows(problem, uses, violations), rank),
+        short_table(block_rows(problem, answer.blocks, violations), rank),
+        *topics,
+        short_table(function_rows(answer.functions)),
+        table([["comparison", "consistency ratio"], *ratios]),
+    )
 
 
 def element_rows(tree: Sequence[Mapping[str, Any]]) -> Rows:
@@ -178,28 +173,34 @@ def price_rows(result: Result) -> Rows:
 
 
 def _start(result: Result, value: float) -> str:
-    return show_reliability(value, 1 - value) if result.problem.maximize else show(value, 12)
+    if not result.problem.maximize:
+        return show_amount(value)
+    block = result.blocks.get(result.problem.maximize)
+    # A start has only its reliability, in which a tiny unreliability is lost.
+    return (
+        "nearly 1"
+        if value == 1 and block and block.unreliability
+        else reliability_text(value, float(complement(exact(value))))
+    )
 
 
 def summary_rows(result: Result) -> Rows:
-    problem = result.problem
-    rows = [["status", result.status]]
+    problem, is_proved = result.problem, is_simply_proved(result)
+    rows = [["status", result.status + " (proved)" * is_proved]]
     block = result.blocks.get(problem.maximize or "")
     if block is not None and block.reliability == result.objective:
-        shown = show_reliability(block.reliability, block.unreliability)
+        shown = reliability_text(block.reliability, block.unreliability)
         rows.append(["objective", f"{shown} ({CRITERIA[problem.measure].works} of {problem.maximize}, maximised)"])
     elif result.objective is not None:
         is_resource = result.objective == result.uses.get(problem.minimize or "")
         label = " in ".join(filter(None, [problem.minimize, problem.measures.get(problem.minimize or "")]))
-        rows.append(["objective", show(result.objective, 12) + f" ({label}, minimised)" * is_resource])
+        rows.append(["objective", show_amount(result.objective) + f" ({label}, minimised)" * is_resource])
     if result.start_objective is not None:
         rows.append(["start", _start(result, result.start_objective)])
-    if result.bound is not None and result.unreliability_bound is not None:
-        rows.append(["bound", show_reliability(result.bound, result.unreliability_bound, ROUND_CEILING)])
-    elif result.status != "infeasible":
-        rows.append(["bound", "none" if result.bound is None else show(result.bound, 12)])
-    if result.gap is not None:
-        rows.append(["gap", show(result.gap, 2, ROUND_CEILING)])
+    if result.status != "infeasible" and not is_proved:
+        rows.append(["bound", bound_text(result)])
+    if result.gap is not None and not is_proved:
+        rows.append(["gap", gap_text(result.gap)])
     effort = f", {result.evaluations} evaluations" if result.evaluations else ""
     return [*rows, ["method", f"{with_reading(result.method, result.reading)} ({result.seconds:.2f} s{effort})"]]
 

@@ -10,8 +10,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from relmodels.base.errors import first_few
-from relmodels.base.numbers import exact, plain, show_reliability
+from relmodels.base.numbers import complement, exact, plain, show_amount, show_reliability
 from relmodels.evaluation.safety import SIL_NOTE
+from relmodels.views.text.figures import reliability_text
 
 if TYPE_CHECKING:
     from relmodels.evaluation.terms import StatedTerms
@@ -60,7 +61,7 @@ def _lifetimes(answer: StatedTerms) -> Topic | None:
         return None
     headers = {"failure_rate": "equivalent failure rate", "mtbf": "equivalent MTBF", "fit": "equivalent FIT"}
     headers |= {"weibull_shape": "Weibull shape", "weibull_scale": "Weibull scale"}
-    heading = f"over a mission of {answer.problem.mission_time}"
+    heading = f"over a mission of {show_amount(answer.problem.mission_time or 0)}"
     rates = (
         _rows(heading, headers, lifetimes["units"] | lifetimes.get("parts", {}))
         + _rows(heading, headers, lifetimes["blocks"])[1:]
@@ -82,7 +83,10 @@ def _downtime(answer: StatedTerms) -> Topic | None:
     headers |= {"mean_up_time": "mean up time (h)", "mean_down_time": "mean down time (h)"}
     copies = [["one copy of", "part", "MTBF (h)", "MTTR (h)", "availability"]]
     for name, part, own in each_copy(answer.availability["units"]):
-        copies.append([name, part, figure(own.get("mtbf")), figure(own.get("mttr")), f"{own['availability']:.12g}"])
+        up, down = own.get("mtbf"), own.get("mttr")
+        stated = answer.design[name].unreliability if answer.design and name in answer.design else None
+        fails = down / (up + down) if up and down else stated or float(complement(exact(own["availability"])))
+        copies.append([name, part, figure(up), figure(down), reliability_text(own["availability"], fails)])
     notes = []
     if unknown := [name for name, own in blocks.items() if "failure_frequency" not in own]:
         notes.append(
