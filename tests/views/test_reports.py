@@ -248,6 +248,11 @@ document.title = JSON.stringify({
   requests: performance.getEntriesByType("resource").length,
   overlaps: boxes.filter((a, i) => boxes.slice(i + 1).some(b => !apart(a, b))).length,
   spills: all(".box text").filter(text => !within(area(text), area(text.parentNode.querySelector(face)))).length,
+  collisions: all("svg").flatMap(svg => {
+    const texts = [...svg.querySelectorAll("text")].map(area);
+    const core = ({left, right, top, bottom}) => ({left, right, top: top + 2, bottom: bottom - 2});
+    return texts.filter((a, i) => !within(a, area(svg)) || texts.slice(i + 1).some(b => !apart(core(a), core(b))));
+  }).length,
   tooWide: all("table, svg").filter(element => !within(area(element), page)).length,
   shrunk: all(".drawing").filter(svg => area(svg).width < svg.viewBox.baseVal.width - 1).length,
 });
@@ -279,5 +284,5 @@ def test_a_report_on_200_units_of_every_kind_in_a_browser(tmp_path):
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
     found = json.loads(html.unescape(re.search("<title>(.*?)</title>", shown)[1]))
     assert set(found.pop("names")) >= set(units) - {f"u{i}" for i in range(42, 53)}
-    assert found == dict.fromkeys(["markup", "requests", "overlaps", "spills", "tooWide", "shrunk"], 0)
+    assert found == dict.fromkeys(["markup", "requests", "overlaps", "spills", "collisions", "tooWide", "shrunk"], 0)
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 14

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from relmodels.base.numbers import complement, plain
 from relmodels.units.criteria import Criterion
+from relmodels.views.report.captions import upright
 from relmodels.views.report.wording import quoted
 
 _SMALLEST_GAP = 1e-7
@@ -28,7 +29,7 @@ def reliability_axis(axes: Any, unreliabilities: Any, words: Criterion, block: s
         axes.yaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_major_formatter(FuncFormatter((lambda pfd, _: f"{pfd:.10g}") if words.adds else reliability))
     axes.yaxis.set_inverted(True)
-    axes.set_ylabel(f"{quoted(words)} of {block}")
+    axes.set_ylabel(upright(quoted(words), block))
 
 
 def gap_axis(axis: Any, label: str) -> None:

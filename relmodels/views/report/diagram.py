@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from relmodels.base.numbers import plain
 from relmodels.problem.system import System
 from relmodels.structure.blocks import Expression, Gate
 from relmodels.structure.network import Network
+from relmodels.structure.weights import total
 from relmodels.views.report import shapes
-from relmodels.views.report.graphs import network_shape, ring_shape
+from relmodels.views.report.fault_tree import FaultTree
+from relmodels.views.report.grids import Grid, grid
+from relmodels.views.report.key import key_of
 from relmodels.views.report.labels import Labels
+from relmodels.views.report.network import network_shape
+from relmodels.views.report.ring import ring_shape
 from relmodels.views.report.shapes import PAGE_WIDTH, Shape
-from relmodels.views.report.wording import quoted
+from relmodels.views.report.wording import failing, quoted
 
 _MOST_BOXES = 600
 _MOST_FIGURES = 60
+_MOST_TREE_BOXES = 220
 _MOST_BRANCHES = 12
 _DEEPEST = 7
 _TALLEST_INSET, _TALLEST_FIGURE = 440, 850
-_ROW = shapes.BOX_HEIGHT + 12
-_LINK_WIDTH, _RAILS, _FRAME = 100, 56, 18
+_RAILS, _FRAME, _BETWEEN = 64, 18, 12
 _BOXES_IN_INSET = 24
 _WIRING = {"series": "series", "cuts": "series", "parallel": "parallel", "paths": "parallel"}
 _VOTES = ("at_least", "weighted")
@@ -35,27 +41,35 @@ class Figure:
     name: str
     caption: str
     strips: list[Shape]  # a page may break between them
+    grids: Sequence[Grid] = ()
+    is_tree: bool = False
 
 
 class BlockDiagram:
     def __init__(self, system: System, labels: Labels) -> None:
         self._blocks, self._labels = system.blocks, labels
         self._word, self.notes = quoted(system.criterion), labels.notes()
+        self._fails = failing(system.criterion)
+        self.tree = FaultTree(system, labels, self._anchor)
         self._networks = system.problem.networks
         self._mentions = self._count_mentions()
         self._anchors: dict[Expression, str] = {}
         self._names: dict[Gate, str] = {}
         self._waiting: deque[Expression] = deque()
         self._boxes = 0
-        self.has_shared = self.has_links = self.is_cut = False
+        self.is_cut = False
         self.figures: list[Figure] = []
         outermost = [name for name in self._blocks if not self._mentions[name] and self._blocks[name] != name]
         for root in dict.fromkeys([system.main_block, *outermost]):
             self._anchor(root)
-        while self._waiting and self._boxes < _MOST_BOXES and len(self.figures) < _MOST_FIGURES:
+        while self._waiting and self._has_room():
             self.figures.append(self._figure(self._waiting.popleft()))
         self.is_cut |= bool(self._waiting)
         self.anchors = {figure.anchor for figure in self.figures}
+        self.key = key_of((strip for figure in self.figures for strip in figure.strips), self.tree.words, self.anchors)
+
+    def _has_room(self) -> bool:
+        return self._boxes < _MOST_BOXES and self.tree.boxes < _MOST_TREE_BOXES and len(self.figures) < _MOST_FIGURES
 
     def _count_mentions(self) -> Counter[Expression]:
         mentions: Counter[Expression] = Counter()
@@ -96,20 +110,26 @@ class BlockDiagram:
         return member.label or self._names.setdefault(member, f"group {len(self._names) + 1}")
 
     def _figure(self, member: Expression) -> Figure:
+        if member in self.tree:
+            value = self._labels.failure(member) if isinstance(member, str) else ""
+            caption, shape = value and f"{self._fails} {value}", self.tree.figure(member)
+            return Figure(self._anchors[member], self.tree.name(member), caption, [shape], is_tree=True)
         gate = self._blocks[member] if isinstance(member, str) else member
-        name, strips, rule = self._name(member), None, ""
+        name, listed, rule = self._name(member), None, ""
         if member in self._networks:
             rule = _network_rule(self._networks[name])
-            strips = network_shape(self._networks[name], self._labels)
+            listed = network_shape(self._networks[name], self._labels)
         elif isinstance(gate, Gate) and gate.circular and all(map(self._is_unit, gate.inputs)):
-            rule, strips = _rule(gate), ring_shape([str(unit) for unit in gate.inputs], self._labels)
-        if strips is None:
+            rule, listed = _rule(gate), ring_shape([str(unit) for unit in gate.inputs], self._labels)
+        if listed:
+            strips, grids = [listed.shape], [one for rows in listed.tables for one in grid(rows)]
+        else:
             is_wired = isinstance(gate, str) or self._is_wired(gate)
             rule = rule or ("" if isinstance(gate, str) or (is_wired and not gate.weights) else _rule(gate))
-            strips = shapes.with_terminals(self._strips(gate, _ROOM, 0), is_wired)
+            strips, grids = shapes.with_terminals(self._strips(gate, _ROOM, 0), is_wired), []
         value = self._labels.block(member) if isinstance(member, str) else ""
         caption = "; ".join(filter(None, [value and f"{self._word} {value}", rule]))
-        return Figure(self._anchors[member], name, caption, strips)
+        return Figure(self._anchors[member], name, caption, strips, grids)
 
     def _members(self, gate: Gate) -> list[Expression]:
         """The inputs, with those of a series in a series, or a parallel in a parallel, drawn in its place."""
@@ -128,19 +148,20 @@ class BlockDiagram:
         return list(dict.fromkeys(gate.inputs if is_crowded else members))
 
     def _is_wired(self, gate: Gate) -> bool:
-        wiring = None if gate.order else "parallel" if gate.kind in _VOTES else _WIRING.get(gate.kind)
+        wiring = None if gate.order else _wiring(gate)
         return wiring == "series" or (wiring == "parallel" and len(self._members(gate)) <= _MOST_BRANCHES)
 
     def _strips(self, gate: Expression, room: float, depth: int) -> list[Shape]:
         if isinstance(gate, str):
             return [self._shape(gate, room, depth)]
-        if bridge := [self._shape(unit, room, depth) for unit in self._bridge(gate)]:
-            return [shapes.as_bridge(bridge[:2], bridge[2:4], bridge[4])]
+        if bridge := self._bridge(gate):
+            self._boxes += len(bridge)
+            return [self._as_bridge(bridge)]
         members = self._members(gate)
         if not members:
-            return [shapes.box("always works" if _WIRING.get(gate.kind) == "series" else "never works", "", "plain")]
+            return [_constant(gate)]
         shown = members[:_MOST_BOXES]
-        is_line = _WIRING.get(gate.kind) == "series"
+        is_line = _wiring(gate) == "series"
         inner = room - _RAILS * (not is_line or not depth) - _room_for_weights(gate)
         # The branches of a parallel share one page.
         is_stack = not is_line and not depth and self._is_wired(gate)
@@ -160,26 +181,38 @@ class BlockDiagram:
     def _shape(self, member: Expression, room: float, depth: int, tallest: float = _TALLEST_INSET) -> Shape:
         if isinstance(member, str) and self._is_unit(member):
             self._boxes += 1
-            is_shared, copies = self._mentions[member] > 1, self._labels.copies(member)
-            self.has_shared |= is_shared
-            return shapes.box(member, self._labels.unit(member), "shared" * is_shared, copies)
+            return self._unit(member)
         if not self._fits_inside(member, room, tallest, depth):
             self._boxes += 1
-            self.has_links = True
-            self.has_shared |= self._mentions[member] > 1
-            detail = (self._labels.block(member) if isinstance(member, str) else "") or "see its figure"
-            return shapes.box(
-                self._name(member), detail, "block" + " shared" * (self._mentions[member] > 1), 1, self._anchor(member)
-            )
+            return self._link(member, self._name(member), self._anchor(member))
         if isinstance(member, str):
             inner = self._shape(self._blocks[member], room - _FRAME, depth + 1)
-            return shapes.framed(inner, f"{member}  {self._labels.block(member)}".strip())
+            return shapes.framed(inner, self._heading(member))
         whole = shapes.stacked(self._strips(member, room - _FRAME * bool(member.weights), depth))
         is_wired = self._is_wired(member)
         return whole if is_wired and not member.weights else shapes.framed(whole, _rule(member), is_wired)
 
+    def _as_bridge(self, units: list[Expression]) -> Shape:
+        sides = [self._unit(str(unit)) for unit in units[:4]]
+        return shapes.as_bridge(sides[:2], sides[2:], self._unit(str(units[4]), is_across=True))
+
+    def _unit(self, name: str, is_across: bool = False) -> Shape:
+        spares, waits, vote = self._labels.redundancy(name)
+        styles = {"shared": self._mentions[name] > 1, "waiting": waits, "absent": not self._labels.copies(name)}
+        shape = shapes.box(name, self._labels.unit(name), " ".join(one for one in styles if styles[one]), spares)
+        return shapes.with_vote(shape, vote) if vote and not is_across else shape
+
+    def _link(self, member: Expression, name: str, anchor: str | None = None) -> Shape:
+        detail = (self._labels.block(member) if isinstance(member, str) else "") or "see its figure"
+        return shapes.box(name, detail, "block" + " shared" * (self._mentions[member] > 1), link=anchor)
+
+    def _heading(self, block: str) -> str:
+        return ": ".join(filter(None, [block, self._labels.block(block)]))
+
     def _stands_alone(self, member: Expression) -> bool:
-        """A block that is used twice is drawn once, and a ring or a network needs the page's width."""
+        """A block that is used twice is drawn once, and a ring, a network or a tree needs the page's width."""
+        if member in self.tree:
+            return True
         gate = self._blocks[member] if isinstance(member, str) else member
         if isinstance(gate, Gate) and (not gate.inputs or gate.circular or gate.order):
             return bool(gate.inputs)
@@ -188,32 +221,49 @@ class BlockDiagram:
     def _extent(self, member: Expression, depth: int) -> tuple[float, float]:
         """About the width and height that it would take with no line broken."""
         if isinstance(member, str) and self._is_unit(member):
-            return shapes.box(member, self._labels.unit(member)).width, _ROW
+            return _size(self._unit(member))
         if self._stands_alone(member):
-            return _LINK_WIDTH, _ROW
+            return _size(self._link(member, member if isinstance(member, str) else member.label or "group 100"))
         if depth > _DEEPEST:
             return math.inf, math.inf
         if isinstance(member, str):
-            width, height = self._extent(self._blocks[member], depth + 1)
-            return width + _FRAME, height + 2 * _FRAME
+            return shapes.framed_size(*self._extent(self._blocks[member], depth + 1), self._heading(member))
         members = self._members(member)
-        if self._bridge(member):
-            return 2 * _LINK_WIDTH + 8 * shapes.GAP, 3 * _ROW
-        if not members or len(members) > _BOXES_IN_INSET:
-            return (math.inf if members else _LINK_WIDTH), _ROW
+        if bridge := self._bridge(member):
+            return _size(self._as_bridge(bridge))
+        if len(members) > _BOXES_IN_INSET:
+            return math.inf, math.inf
+        if not members:
+            return _size(_constant(member))
         widths, heights = zip(*(self._extent(one, depth + 1) for one in members), strict=True)
         widest = max(widths) + _room_for_weights(member)
         if not self._is_wired(member):
             return 3 * widest, max(heights) * math.ceil(len(members) / 4)
-        if member.weights:
-            return max(widest + _RAILS, shapes.text_width(_rule(member), 10.5)) + _FRAME, sum(heights) + 2 * _FRAME
-        if _WIRING.get(member.kind) == "series":
-            return sum(widths) + shapes.GAP * (len(members) - 1), max(heights)
-        return widest + _RAILS, sum(heights)
+        if _wiring(member) == "series":
+            size = sum(widths) + (shapes.GAP + _room_for_weights(member)) * len(members) - shapes.GAP, max(heights)
+        else:
+            size = widest + _RAILS, sum(heights)
+        return shapes.framed_size(*size, _rule(member)) if member.weights else size
 
     def _fits_inside(self, member: Expression, room: float, tallest: float, depth: int) -> bool:
         width, height = self._extent(member, depth)
         return not self._stands_alone(member) and width <= room and height <= tallest
+
+
+def _size(shape: Shape) -> tuple[float, float]:
+    return shape.width, shape.height + _BETWEEN
+
+
+def _constant(gate: Gate) -> Shape:
+    return shapes.box("always works" if _wiring(gate) == "series" else "never works", "", "plain")
+
+
+def _wiring(gate: Gate) -> str | None:
+    """A vote that needs every member is a series, and must not look redundant."""
+    if gate.kind not in _VOTES:
+        return _WIRING.get(gate.kind)
+    needs_all = total(sorted(gate.weights)[1:]) < gate.threshold if gate.weights else gate.k == len(gate.inputs)
+    return "series" if needs_all else "parallel"
 
 
 def _is_trivial(gate: Gate) -> bool:
@@ -247,5 +297,7 @@ def _rule(gate: Gate) -> str:
 
 def _network_rule(network: Network) -> str:
     sink = network.get("sink")
-    reached = "every other node" if sink is None else sink if isinstance(sink, str) else ", ".join(sink[:8])
-    return f"works when {network.get('source', 'any node')} reaches {reached}"
+    reached = "every other node" if sink is None else sink if isinstance(sink, str) else ", ".join(sink)
+    if "source" not in network:
+        return "works when all its nodes are connected"
+    return f"works when {network['source']} reaches {reached}"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from relmodels.base.numbers import show, show_reliability
+from relmodels.base.numbers import show, show_amount, show_reliability
 from relmodels.evaluation.appraisal import Evaluation
 from relmodels.evaluation.result import Result
 from relmodels.evaluation.safety import figures_of
@@ -19,16 +20,25 @@ from relmodels.studies.front.answer import Front
 from relmodels.studies.validate.answer import Validation
 from relmodels.units.criteria import Criterion
 from relmodels.views.report.labels import TIMES, Labels, block_reliability, block_value
+from relmodels.views.report.lettering import text_width
 from relmodels.views.report.verdicts import percent, share_used
 from relmodels.views.report.wording import failing, quoted
 from relmodels.views.text import designs
 from relmodels.views.text.comparison import objective_note
+from relmodels.views.text.decisions import ShownDesign
 from relmodels.views.text.designs import with_reading
 from relmodels.views.text.topics import Topic, sil_band
 
-_MOST_ROWS = 1000
-_TREE_ROWS = 60
-_MEASURES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
+MOST_ROWS = 10_000
+_TABLE_WIDTH, _LONG, _NARROWEST_LONG = 680, 24, 100
+_TREE_ROWS, _FEW_ROWS = 60, 40
+# Fussell-Vesely importance is computed exactly, and is then the same as criticality.
+_MEASURES = {
+    "criticality": "criticality (Fussell-Vesely)",
+    "birnbaum": "Birnbaum",
+    "risk_achievement_worth": "risk achievement worth",
+    "risk_reduction_worth": "risk reduction worth",
+}
 
 
 @dataclass(frozen=True)
@@ -46,12 +56,38 @@ class Grid:
     left_out: int = 0
 
 
-def grid(rows: Sequence[Sequence[str | Cell]], most: int = _MOST_ROWS) -> list[Grid]:
-    """No table if there is no row under the header, and no column that is empty."""
+def grid(rows: Sequence[Sequence[str | Cell]], most: int = MOST_ROWS, keys: int = 1) -> list[Grid]:
+    """No table if there is no row under the header, and no column that is empty.
+
+    One that is too wide for paper goes on in another, which repeats the first `keys` columns.
+    """
     header, *body = rows
-    kept = [index for index in range(len(header)) if any(row[index] for row in body[:most])]
-    shown = [[row[index] for index in kept] for row in body[:most]]
-    return [Grid([str(header[index]) for index in kept], shown, len(body) - len(shown))] if kept else []
+    shown = body[:most]
+    kept = [index for index in range(len(header)) if any(row[index] for row in shown)]
+    widths = {index: _least_width(str(header[index]), {row[index] for row in shown}) for index in kept}
+    tables = [kept[: keys + 1]] if kept else []
+    for index in kept[keys + 1 :]:
+        if sum(widths[one] for one in (*tables[-1], index)) > _TABLE_WIDTH:
+            tables.append(kept[:keys])
+        tables[-1].append(index)
+    grids = []
+    for own in tables:
+        filled = (row for row in shown if own is tables[0] or any(row[i] for i in own if i not in kept[:keys]))
+        cells = [[row[i] for i in own] for row in filled]
+        grids.append(Grid([str(header[i]) for i in own], cells, len(body) - len(shown)))
+    return grids
+
+
+def _least_width(header: str, cells: set[str | Cell]) -> float:
+    """In pixels. A header wraps between its words, and a cell only if it is long."""
+
+    def width(text: str, bold: bool = False) -> float:
+        return _NARROWEST_LONG if len(text) > _LONG else text_width(text, 12.5, bold) + 16
+
+    plain = (
+        width(one) if isinstance(one, str) else width(one.text, True) + 98 * (one.share is not None) for one in cells
+    )
+    return max([*plain, *(width(word, True) for word in header.split())])
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -60,20 +96,30 @@ def figure(value: Any, digits: int = 6) -> str:
     return "" if value is None else str(value)
 
 
-def design_grids(design: Design, words: Criterion, most: int = _MOST_ROWS) -> list[Grid]:
-    header, *rows = designs.design_rows(design, words)
+def design_grids(
+    design: Design, words: Criterion, most: int = MOST_ROWS, shown: ShownDesign | None = None
+) -> list[Grid]:
+    """With every digit, unless `shown` is given. Where most of many units are alike, those share a row."""
+    header, *rows = designs.design_rows(design, words, shown=shown)
+    alike = defaultdict[tuple[str, ...], list[str]](list)
     for row, unit in zip(rows, design.values(), strict=True):
-        row[header.index("parts")] = " + ".join(f"{n} {TIMES} {part}" for part, n in (unit.choices or {}).items())
-    header[header.index(words.works)] += " of one copy"
-    return grid([header, *rows], most) + grid(designs.variable_rows(design), most)
+        row[header.index("parts")] = " + ".join(f"{n} {TIMES} {part}" for part, n in (unit.choices or {}).items() if n)
+        if row[header.index("copies")] == "0":
+            row[1:] = ("left out" if key == "copies" else "" for key in header[1:])
+        alike[tuple(row[1:])].append(row[0])
+    if len(rows) > max(_FEW_ROWS, 4 * len(alike)):
+        rows = [[", ".join(names), *cells] for cells, names in alike.items()]
+    for key in (words.works, words.fails):
+        header[header.index(key)] += " of one copy"
+    return grid([header, *rows], most) + grid(designs.variable_rows(design, shown), most)
 
 
-def topic_grids(topic: Topic, most: int = _MOST_ROWS) -> list[Grid]:
+def topic_grids(topic: Topic, most: int = MOST_ROWS) -> list[Grid]:
     return [one for rows in topic.tables for one in grid(rows, most)]
 
 
 def resource_grid(answer: Result | Evaluation | Validation) -> list[Grid]:
-    header, *rows = designs.resource_rows(answer.problem, answer.uses)
+    header, *rows = designs.resource_rows(answer.problem, answer.uses, getattr(answer, "violations", ()))
     broken = _broken(answer, "limit")
     bars: list[str | Cell] = []
     for resource, use in answer.uses.items():
@@ -84,8 +130,9 @@ def resource_grid(answer: Result | Evaluation | Validation) -> list[Grid]:
     return grid([[*header, "share of the limit"], *([*row, bar] for row, bar in zip(rows, bars, strict=True))])
 
 
-def block_grid(answer: Result | Evaluation | Validation, most: int = _MOST_ROWS) -> list[Grid]:
-    header, *rows = designs.block_rows(answer.problem, answer.blocks)
+def block_grid(answer: Result | Evaluation | Validation, most: int = MOST_ROWS) -> list[Grid]:
+    header, *rows = designs.block_rows(answer.problem, answer.blocks, getattr(answer, "violations", ()))
+    rows = [[*row[:-1], row[-1].removesuffix(" (missed)")] for row in rows]  # that has a column here
     targets, broken = resolve_targets(answer.problem), _broken(answer, "target")
     rows.sort(key=lambda row: (row[0] not in broken, row[0] not in targets and row[0] != answer.problem.maximize))
     marks = (
@@ -99,9 +146,8 @@ def _broken(answer: Result | Evaluation | Validation, kind: str) -> set[str]:
 
 
 def importance_grid(importance: Mapping[str, Mapping[str, float]], most: int) -> list[Grid]:
-    keys = list(next(iter(importance.values()), {}))
-    header = ["unit", *(_MEASURES.get(key, key.replace("_", " ")) for key in keys)]
-    return grid([header, *([name, *(figure(one[key], 4) for key in keys)] for name, one in importance.items())], most)
+    rows = ([name, *(figure(one[key], 4) for key in _MEASURES)] for name, one in importance.items())
+    return grid([["unit", *_MEASURES.values()], *rows], most)
 
 
 def tree_grid(tree: Sequence[Mapping[str, Any]]) -> list[Grid]:
@@ -130,7 +176,7 @@ def tree_grid(tree: Sequence[Mapping[str, Any]]) -> list[Grid]:
     return [Grid(one.header, one.rows, len(tree) - len(one.rows)) for one in grid(rows, 2 * _TREE_ROWS)]
 
 
-def front_grid(front: Front, system: System, most: int = _MOST_ROWS) -> list[Grid]:
+def front_grid(front: Front, system: System, most: int = MOST_ROWS) -> list[Grid]:
     """Each design is given as its change from the one before, which is what the extra resource buys."""
     words = system.criterion
     rows = [
@@ -144,7 +190,7 @@ def front_grid(front: Front, system: System, most: int = _MOST_ROWS) -> list[Gri
         comma = "; " if any("," in change for change in changes) else ", "
         listed = comma.join(changes[:8]) + f"{comma}and {len(changes) - 8} more" * (len(changes) > 8)
         fails = sil_band(figures_of(point.unreliability)["sil"]) if words.adds else figure(point.unreliability, 4)
-        rows.append([show(point.use, 7), block_value(words, point, 4), fails, point.status, listed])
+        rows.append([show_amount(point.use), block_value(words, point, 4), fails, point.status, listed])
         before = units
     return grid(rows, most)
 
@@ -203,6 +249,8 @@ def study_grids(study: Comparison, problem: str) -> list[Grid]:
                     test.better or "neither",
                 ]
             )
+    if all(one.runs == 1 for one in study.summaries):  # then the best, the mean and the worst are one
+        rows = [[*row[:2], "result" if row is rows[0] else row[2], *row[6:]] for row in rows]
     return grid(rows) + grid(tests)
 
 

@@ -8,18 +8,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relmodels import __version__
+from relmodels.base.errors import first_few
+from relmodels.base.numbers import show_amount
 from relmodels.evaluation.result import Result
 from relmodels.evaluation.terms import functions_of
 from relmodels.files.text import PathLike, checked_suffix, write_text
-from relmodels.views.report import grids, plots
+from relmodels.views.report import grids, inputs, plots
+from relmodels.views.report.assumptions import assumptions_of
 from relmodels.views.report.diagram import BlockDiagram
 from relmodels.views.report.grids import Grid, grid
 from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
+from relmodels.views.report.shares import share_grid
 from relmodels.views.report.subject import Reported, Subject
 from relmodels.views.report.verdicts import verdict_of
 from relmodels.views.report.wording import best, failing
 from relmodels.views.text import designs
+from relmodels.views.text.decisions import shown_design
 from relmodels.views.text.topics import causes_note, topics_of
 
 _MOST_PLOTTED_PROBLEMS = 12
@@ -33,6 +38,7 @@ class Section:
     charts: Sequence[str] = ()
     grids: Sequence[Grid] = ()
     diagram: BlockDiagram | None = None
+    points: Sequence[str] = ()
 
 
 def report(answer: Reported, path: PathLike, *, reference: Result | None = None) -> Path:
@@ -50,7 +56,8 @@ def report(answer: Reported, path: PathLike, *, reference: Result | None = None)
         title=(problem.title or source or "Reliability report") if problem else "Comparison of methods",
         origin=[*filter(None, [source]), datetime.date.today().isoformat(), f"relmodels {__version__}"],
         verdict=verdict_of(subject),
-        sections=[section for section in sections if section.charts or section.grids or section.diagram],
+        warnings=getattr(answer, "warnings", ()),
+        sections=[one for one in sections if one.charts or one.grids or one.diagram or one.points],
     )
     write_text(path, page)
     return Path(path)
@@ -62,42 +69,61 @@ def _charts(subject: Subject, kind: str, problems: Sequence[str] = ()) -> list[s
 
 def _design_sections(subject: Subject) -> Iterator[Section]:
     answer, design, system = subject.answer, subject.design, subject.system
-    diagram = BlockDiagram(system, Labels(system, design, answer.blocks))
+    diagram = BlockDiagram(system, subject.labels)
     words = system.criterion
-    if words.adds:
-        shows = "its part, its voting and its test interval" if design else "what it may be"
-    else:
-        shows = (
-            f"its copies {grids.TIMES} their {words.works} or part" if design else f"the {words.works} that it may have"
-        )
-    yield Section("Block diagram", f"Each unit shows {shows}.", diagram=diagram)
+    yield Section("What was asked", grids=inputs.asked_grids(system))
+    yield _diagram_section(subject, diagram)
     if design:
         yield Section("Resources", grids=grids.resource_grid(answer))
+        yield Section("Each unit's share", "What it uses with all its copies.", grids=share_grid(answer._built()))
         yield Section(
             f"{'PFD' if words.adds else words.works.capitalize()} of each block", grids=grids.block_grid(answer)
         )
-        text = "Every digit is shown, so this is the design that was checked."
-        yield Section("Design", text, grids=grids.design_grids(design, words))
+        text = subject.shown.note if subject.shown else ""
+        yield Section("Design", text, grids=grids.design_grids(design, words, shown=subject.shown))
         for topic in topics_of(answer):
             charts = _charts(subject, _CHART_OF[topic.title]) if topic.title in _CHART_OF else []
             yield Section(topic.title, " ".join(topic.notes), charts, grids.topic_grids(topic))
         yield Section("Functions", grids=grid(designs.function_rows(functions_of(answer.problem, answer.blocks))))
-    else:
-        limits = [
-            ["resource", "limit"],
-            *([name, grids.figure(limit, 15)] for name, limit in answer.problem.limits.items()),
-        ]
-        targets = [["block", "target"], *([name, target.text] for name, target in system.targets.items())]
-        yield Section("What was asked", grids=grid(limits) + grid(targets))
     if nearby := getattr(answer, "nearby", None):
-        text = "" if nearby.objective is None else f"Its objective is {grids.figure(nearby.objective, 15)}."
-        yield Section("A feasible design next to it", text, grids=grids.design_grids(nearby.design, words))
+        shown = shown_design(answer, nearby.design)
+        text = "" if nearby.objective is None else f"Its objective is {show_amount(nearby.objective, 10)}. "
+        text += shown.note.replace("the figure below", "that")
+        yield Section("A feasible design next to it", text, grids=grids.design_grids(nearby.design, words, shown=shown))
     yield from _analysis_sections(subject)
+    yield Section("Assumptions", points=assumptions_of(subject))
+    yield from _input_sections(subject, diagram)
     if subject.kind == "result":
         text = (
             f"The gap is relative, on the {failing(words)} when maximising. Each design is rechecked in exact decimals."
         )
         yield Section("How it was solved", text if design else "", grids=[Grid((), designs.summary_rows(answer))])
+
+
+def _diagram_section(subject: Subject, diagram: BlockDiagram, text: str = "") -> Section:
+    words = subject.system.criterion
+    if all(figure.is_tree for figure in diagram.figures):
+        return Section("Fault tree", text, diagram=diagram)
+    if not subject.design:
+        shows = "what it may be"
+    elif words.adds:
+        shows = "its part, its voting and its test interval"
+    else:
+        shows = f"its copies {grids.TIMES} their {words.works} or part"
+    return Section("Block diagram", text or f"Each unit shows {shows}.", diagram=diagram)
+
+
+def _input_sections(subject: Subject, diagram: BlockDiagram) -> Iterator[Section]:
+    system, design = subject.system, subject.design
+    text = f"Defaults are filled in. {inputs.units_note(system)} {inputs.unplaced_note(system, design)}"
+    yield Section(
+        "Inputs: units",
+        text if system.problem.units else inputs.unplaced_note(system, design),
+        grids=inputs.unit_grids(system),
+    )
+    yield Section("Inputs: parts", "The data are for one copy.", grids=inputs.part_grids(system, design))
+    gates = grid([["gate", "kind", "inputs"], *diagram.tree.definitions()]) if diagram.is_cut else []
+    yield Section("Inputs: structure", grids=inputs.structure_grids(system) + gates)
 
 
 def _analysis_sections(subject: Subject) -> Iterator[Section]:
@@ -107,12 +133,14 @@ def _analysis_sections(subject: Subject) -> Iterator[Section]:
             "Importance",
             f"Criticality is the share of the {what} of {subject.block} that would go if the unit never failed. "
             "Birnbaum importance is the chance that the unit alone decides between working and failing. "
-            + causes_note(subject.answer.problem),
+            + causes_note(subject.answer.problem)
+            + f" Units that were left out ({first_few(subject.left_out, 5)}) are not ranked." * bool(subject.left_out),
             _charts(subject, "importance"),
             grids.importance_grid(subject.importance, plots.MOST_BARS),
         )
+    absent = set(subject.left_out)
     cut_sets = [
-        [", ".join(one.units), grids.figure(one.probability, 4)]
+        [", ".join(unit + " (left out)" * (unit in absent) for unit in one.units), grids.figure(one.probability, 4)]
         for one in getattr(subject.answer, "cut_sets", None) or ()
     ]
     yield Section(
@@ -133,6 +161,7 @@ def _analysis_sections(subject: Subject) -> Iterator[Section]:
 
 def _front_sections(subject: Subject) -> Iterator[Section]:
     front, system = subject.answer, subject.system
+    yield Section("What was asked", f"The front varies {front.resource}.", grids=inputs.asked_grids(system))
     yield Section(
         "Trade-off",
         f"The {best(system.criterion)} that each amount of {front.resource} can buy.",
@@ -142,11 +171,14 @@ def _front_sections(subject: Subject) -> Iterator[Section]:
     limit = front.problem.limits.get(front.resource, float("inf"))
     allowed = [point for point in front.points if point.use <= limit] or front.points
     if chosen := min(allowed, key=lambda point: point.unreliability, default=None):
-        text = f"The design at a {front.resource} of {grids.figure(chosen.use, 7)}."
-        yield Section(
-            "Block diagram", text, diagram=BlockDiagram(system, Labels(system, chosen.design, {front.block: chosen}))
-        )
+        text = f"The design at a {front.resource} of {show_amount(chosen.use)}."
+        diagram = BlockDiagram(system, Labels(system, chosen.design, {front.block: chosen}))
+    else:
+        text, diagram = "", BlockDiagram(system, Labels(system, None, {}))
+    yield _diagram_section(subject, diagram, text)
     yield Section("Designs", grids=grids.front_grid(front, system))
+    yield Section("Assumptions", points=assumptions_of(subject))
+    yield from _input_sections(subject, diagram)
 
 
 def _study_sections(subject: Subject) -> Iterator[Section]:

@@ -22,9 +22,11 @@ from relmodels.evaluation.result import Result
 from relmodels.studies.compare.answer import Comparison, Reference, Run
 from relmodels.units.criteria import CRITERIA
 from relmodels.views.report.axes import gap_axis, gaps_of, reliability_axis
+from relmodels.views.report.captions import WIDTH, add_legend, grow, in_lines, row_names, upright
+from relmodels.views.report.lettering import widest
 from relmodels.views.report.life_plot import draw_life
-from relmodels.views.report.shapes import clipped
 from relmodels.views.report.subject import Reported, Subject
+from relmodels.views.report.wording import with_measure
 
 MOST_BARS = 15
 _COLOURS = ["#1f5f9e", "#d9822b", "#2e8b6b", "#a8326e", "#6b5fb5", "#7a6a3a", "#4aa3c7", "#555555"]
@@ -91,7 +93,7 @@ def kinds_for(subject: Subject) -> list[str]:
 def draw(subject: Subject, kind: str, problems: Sequence[str] = ()) -> Figure:
     """`problems` picks among those of a comparison."""
     with matplotlib.rc_context(_STYLE):
-        figure = _Figure(figsize=(7.3, 2.9), layout="constrained")
+        figure = _Figure(figsize=(WIDTH, 2.9), layout="constrained")
         if subject.kind == "comparison":
             _study(figure, subject.answer, kind, problems or list(subject.answer.problems))
         else:
@@ -111,13 +113,9 @@ def svg_of(subject: Subject, kind: str, problems: Sequence[str] = ()) -> str:
     return f'<svg class="chart" role="img" aria-label="Plot: {kind}" {size[0] if size else ""}>{body}'
 
 
-def _short(name: str) -> str:
-    return clipped(name, 190)
-
-
 def _importance(figure: Figure, subject: Subject) -> None:
     shown = dict(islice(subject.importance.items(), MOST_BARS))
-    figure.set_figheight(0.7 + 0.21 * len(shown))
+    figure.set_figheight(0.7 + (0.21 + row_names(list(shown))[1]) * len(shown))
     adds = subject.system.criterion.adds  # then every Birnbaum importance is 1
     shares, *slopes = [figure.subplots()] if adds else figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
     for axes, key, colour in zip(
@@ -136,7 +134,7 @@ def _importance(figure: Figure, subject: Subject) -> None:
 def _uses(figure: Figure, subject: Subject) -> None:
     uses, limits = subject.answer.uses, subject.answer.problem.limits
     shares = {name: 100 * uses[name] / limit for name, limit in limits.items() if limit > 0}
-    figure.set_figheight(0.8 + 0.3 * len(shares))
+    figure.set_figheight(0.8 + (0.3 + row_names(list(shares))[1]) * len(shares))
     axes = figure.subplots()
     colours = ["#b3362c" if share > 100 else _COLOURS[0] for share in shares.values()]
     axes.barh(range(len(shares)), np.nan_to_num(list(shares.values()), posinf=200), height=0.6, color=colours)
@@ -146,7 +144,7 @@ def _uses(figure: Figure, subject: Subject) -> None:
 
 
 def _name_the_rows(axes: Any, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), list(map(_short, names)))
+    axes.set_yticks(range(len(names)), row_names(names)[0])
     axes.yaxis.set_inverted(True)
     axes.grid(axis="y", visible=False)
 
@@ -158,11 +156,13 @@ def _positions(figure: Figure, subject: Subject) -> None:
     figure.set_figheight(3.3)
     axes = figure.subplot_mosaic([["r", "both"], ["b", "both"]], width_ratios=[2, 1])
     step = math.ceil(len(names) / 10)
+    is_named = widest(names[::step], 9) * len(names[::step]) < 270
+    ticks = names if is_named else [str(place) for place in range(1, len(names) + 1)]
     for key, values, label, colour in (("r", reliability, "reliability", 0), ("b", importance, "importance", 1)):
         axes[key].plot(values, "o-", markersize=4 if len(names) < 50 else 1.5, linewidth=0.7, color=_COLOURS[colour])
-        axes[key].set_xticks(range(0, len(names), step), [clipped(name, 50) for name in names[::step]])
+        axes[key].set_xticks(range(0, len(names), step), ticks[::step])
         axes[key].set_ylabel(label)
-    axes["b"].set_xlabel("position")
+    axes["b"].set_xlabel("position" if is_named else "position, counted in the order stated")
     axes["both"].plot(importance, reliability, "o", markersize=4 if len(names) < 50 else 2)
     axes["both"].set(xlabel="importance of the position", ylabel="reliability placed there")
     axes["both"].xaxis.set_major_locator(MaxNLocator(3))
@@ -185,9 +185,10 @@ def _front(figure: Figure, subject: Subject) -> None:
     if (target := subject.system.targets.get(front.block)) and 0 < target.least < 1:
         most = subject.system.criterion.shown(float(complement(target.least)))
         axes.axhline(most, color=_COLOURS[2], linestyle=":", label=f"target, {target.text}")
-    reliability_axis(axes, losses, subject.system.criterion, _short(front.block))
-    axes.set_xlabel(_short(front.resource))
-    axes.legend(loc="best")
+    reliability_axis(axes, losses, subject.system.criterion, front.block)
+    axes.set_xlabel(label := in_lines(with_measure(front.resource, front.problem), 400))
+    grow(figure, label.count("\n"))
+    add_legend(figure)
 
 
 def _histories(
@@ -202,7 +203,7 @@ def _histories(
             evaluations, objectives = np.array(history, dtype=float).T
             losses = 1 - objectives if problem.maximize else objectives
             seen += losses.tolist()
-            panels[0].plot(evaluations, losses, drawstyle="steps-post", linewidth=1.4, label=" " + _short(method))
+            panels[0].plot(evaluations, losses, drawstyle="steps-post", linewidth=1.4, label=" " + method)
             if yardstick:
                 panels[1].plot(evaluations, gaps_of(losses, yardstick), drawstyle="steps-post", linewidth=1.4)
         else:
@@ -211,9 +212,9 @@ def _histories(
     if yardstick is not None:
         panels[0].axhline(yardstick, color=_INK, linestyle="--", linewidth=1, label=" " + name)
     if problem.maximize:
-        reliability_axis(panels[0], seen or [1], CRITERIA[problem.measure], _short(problem.maximize))
+        reliability_axis(panels[0], seen or [1], CRITERIA[problem.measure], problem.maximize)
     else:
-        panels[0].set_ylabel(_short(problem.minimize or "objective"))
+        panels[0].set_ylabel(upright("", with_measure(problem.minimize or "objective", problem)))
         # The first designs of a search can cost so much that the rest would be one flat line.
         ends = [history[-1][1] for history in histories.values() if history]
         if ends and min(seen) > 0 and max(seen) > 5 * min(seen):
@@ -224,7 +225,7 @@ def _histories(
     for axes in panels:
         axes.set_xlabel("evaluations")
         axes.xaxis.set(major_locator=MaxNLocator(5, integer=True), major_formatter=EngFormatter(sep=""))
-    figure.legend(loc="outside lower center", ncols=6)
+    add_legend(figure)
 
 
 def _convergence(figure: Figure, subject: Subject) -> None:
@@ -248,11 +249,14 @@ def _cascade(figure: Figure, subject: Subject) -> None:
 
 def _study(figure: Figure, study: Comparison, kind: str, problems: Sequence[str]) -> None:
     methods = list(dict.fromkeys(summary.method for summary in study.summaries))
-    figure.set_figheight(len(problems) * (3.0 if kind == "convergence" else 0.8 + 0.3 * len(methods)))
+    figure.set_figheight(
+        len(problems) * (3.0 if kind == "convergence" else 0.8 + (0.3 + row_names(methods)[1]) * len(methods))
+    )
     for name, panel in zip(problems, figure.subfigures(len(problems), squeeze=False).flat, strict=True):
         reference = study.references[name]
         if len(problems) > 1:
-            panel.suptitle(_short(name))
+            panel.suptitle(title := in_lines(name, 380))
+            grow(figure, title.count("\n"))
         if kind == "convergence":
             histories = {one.method: one.history for one in study.summaries if one.problem == name}
             _histories(panel, study.problems[name], histories, reference.yardstick, reference.status == "optimal")

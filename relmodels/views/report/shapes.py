@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+from relmodels.views.report.lettering import LINE, NAME_SIZE, text_width, widest, wrapped
 
 PAGE_WIDTH = 700
-BOX_HEIGHT = 40
 GAP = 16
-_WIDEST_BOX = 190
+_WIDEST_BOX, _WIDEST_LABEL = 190, 260
 _PAD = 9
 
 
@@ -33,47 +32,41 @@ class Shape:
         self.marks.append({"kind": "text", "x": round(x, 1), "y": round(y, 1), "text": text, "style": style})
 
 
-def text_width(text: str, size: float = 11.5) -> float:
-    """An estimate that errs on the wide side, since the browser chooses the font."""
-    ems = (
-        1.0 if c in "MWmw@%<>…" or unicodedata.east_asian_width(c) in "WF" else 0.74 if c.isupper() else 0.62
-        for c in text
-    )
-    return size * sum(ems)
+class Listed(NamedTuple):
+    """A figure, and tables of the labels that it has no room for."""
+
+    shape: Shape
+    tables: list[list[list[str]]]
 
 
-def clipped(text: str, room: float, size: float = 11.5) -> str:
-    """Names often differ only at their end, so the cut is in the middle."""
-    keep = min(len(text), int(room / size / 0.6) + 1)
-    short = text if keep == len(text) else None
-    while short is None or (keep > 2 and text_width(short, size) > room):
-        keep -= 1
-        short = text[: keep - keep // 3] + "…" + text[len(text) - keep // 3 :]
-    return short
+def box(
+    name: str, detail: str, style: str = "", spares: int = 0, link: str | None = None, room: float = _WIDEST_BOX
+) -> Shape:
+    """It grows to hold its text. Spare copies show as cards stacked behind it."""
+    names, details = wrapped(name, room - 12, NAME_SIZE, bold=True), wrapped(detail, room - 10)
+    width = round(max(widest(names, NAME_SIZE, bold=True) + 12, widest(details) + 10, 64))
+    height = 12 + LINE * (len(names) + len(details))
+    mark = {"kind": "box", "width": width, "height": height, "style": style, "link": link, "name": name}
+    mark |= {"names": names, "details": details, "line": LINE, "behind": min(spares, 2)}
+    return Shape(width, height, height / 2, height / 2, [mark])
 
 
-def box(name: str, detail: str, style: str = "", copies: int = 1, link: str | None = None) -> Shape:
-    """Redundant copies show as cards stacked behind the box."""
-    lines = _in_lines(detail)
-    widest = max(text_width(line[:60], 10.5) for line in lines)
-    width = round(min(max(text_width(name[:60]) + 16, widest + 10, 72), _WIDEST_BOX))
-    mark = {"kind": "box", "width": width, "height": BOX_HEIGHT, "style": style, "link": link}
-    mark |= {
-        "name": clipped(name, width - 13),
-        "details": [clipped(line, width - 6, 10.5) for line in lines if line],
-        "title": f"{name}: {detail}",
-    }
-    return Shape(width, BOX_HEIGHT, BOX_HEIGHT / 2, BOX_HEIGHT / 2, [mark | {"behind": max(min(copies, 3) - 1, 0)}])
+def _vote_width(vote: str) -> float:
+    return max(text_width(vote, 10) + 8, 24)
 
 
-def _in_lines(detail: str) -> list[str]:
-    """One that is too long for a box is broken once, at the comma or plus that leaves the most even lines."""
-    if text_width(detail[:60], 10.5) + 10 <= _WIDEST_BOX:
-        return [detail]
-    breaks = [found.end() for found in re.finditer(r", | \+ ", detail)]
-    if (at := min(breaks, key=lambda at: abs(2 * at - len(detail)), default=None)) is None:
-        return [detail]
-    return [detail[:at].rstrip(), detail[at:]]
+def _add_vote(shape: Shape, x: float, y: float, vote: str) -> None:
+    shape.marks.append({"kind": "vote", "x": round(x, 1), "y": round(y, 1), "width": round(_vote_width(vote))})
+    shape.text(x, y + 3.5, vote, "small")
+
+
+def with_vote(shape: Shape, vote: str) -> Shape:
+    """For copies of which several must work, or that vote."""
+    width = shape.width + _PAD + 2 + _vote_width(vote)
+    whole = Shape(width, shape.height, shape.entry, shape.exit, parts=[(0, 0, shape)])
+    whole.wire((shape.width, shape.exit), (width, shape.exit))
+    _add_vote(whole, width - _vote_width(vote) / 2, shape.exit, vote)
+    return whole
 
 
 def in_line(shapes: Sequence[Shape]) -> Shape:
@@ -137,8 +130,8 @@ def stacked(strips: Sequence[Shape]) -> Shape:
 def in_parallel(shapes: Sequence[Shape], vote: str = "") -> Shape:
     """`vote`, such as 2/3, is written where the branches join."""
     inner = max(shape.width for shape in shapes)
-    rail = inner + 2 * _PAD + (22 if vote else 13)
-    whole = Shape(rail + (15 if vote else 6), -12)
+    rail = inner + 2 * _PAD + (10 + _vote_width(vote) / 2 if vote else 13)
+    whole = Shape(rail + (3 + _vote_width(vote) / 2 if vote else 6), -12)
     for shape in shapes:
         x, y = 2 * _PAD + (inner - shape.width) / 2, whole.height + 12
         whole.parts.append((x, y, shape))
@@ -152,8 +145,7 @@ def in_parallel(shapes: Sequence[Shape], vote: str = "") -> Shape:
     whole.wire((0, middle), (_PAD - 3, middle))
     whole.wire((rail, middle), (whole.width, middle))
     if vote:
-        whole.marks.append({"kind": "dot", "x": rail, "y": middle, "radius": 12, "style": "vote", "title": vote})
-        whole.text(rail, middle + 3.5, vote, "small")
+        _add_vote(whole, rail, middle, vote)
     return whole
 
 
@@ -161,20 +153,21 @@ def with_weight(shape: Shape, weight: str) -> Shape:
     """The weight is written over the wire that leaves the shape."""
     whole = Shape(shape.width + weight_width(weight), shape.height, shape.entry, shape.exit, parts=[(0, 0, shape)])
     whole.wire((shape.width, shape.exit), (whole.width, shape.exit))
-    whole.text((shape.width + whole.width) / 2, shape.exit - 4, clipped(weight, _WIDEST_BOX, 10.5), "small")
+    whole.text((shape.width + whole.width) / 2, shape.exit - 4, weight, "small")
     return whole
 
 
 def weight_width(weight: str) -> float:
-    return min(text_width(weight, 10.5), _WIDEST_BOX) + _PAD
+    return text_width(weight) + _PAD
 
 
 def as_bridge(upper: Sequence[Shape], lower: Sequence[Shape], across: Shape) -> Shape:
     """Two branches of two boxes, whose middles a fifth box joins."""
     side = max(shape.width for shape in (*upper, *lower))
-    whole = Shape(2 * side + 8 * GAP, 3 * BOX_HEIGHT + 20)
+    row = max(shape.height for shape in (*upper, *lower))
+    whole = Shape(max(2 * side + 8 * GAP, across.width + 8 * GAP), 2 * row + across.height + 28)
     middle, left, right = whole.width / 2, _PAD, whole.width - _PAD
-    top, bottom = BOX_HEIGHT / 2, whole.height - BOX_HEIGHT / 2
+    top, bottom = row / 2, whole.height - row / 2
     whole.entry = whole.exit = centre = whole.height / 2
     for branch, y in ((upper, top), (lower, bottom)):
         x = float(left)
@@ -184,7 +177,7 @@ def as_bridge(upper: Sequence[Shape], lower: Sequence[Shape], across: Shape) -> 
             x = at + shape.width / 2
         whole.wire((x, y), (right, y), (right, centre), (whole.width, centre))
         whole.wire((left, y), (left, centre), (0, centre))
-        whole.wire((middle, y), (middle, centre + (top if y > centre else -top)))
+        whole.wire((middle, y), (middle, centre + across.height / 2 * (1 if y > centre else -1)))
     whole.parts.append((middle - across.width / 2, centre - across.entry, across))
     return whole
 
@@ -203,18 +196,24 @@ def in_grid(shapes: Sequence[Shape], room: float) -> list[Shape]:
 
 def framed(inner: Shape, label: str, is_wired: bool = True) -> Shape:
     """A named block around its members, or else a rule such as `any 5 of these` around unwired ones."""
-    label = clipped(label, max(inner.width, 260), 10.5)
-    width = max(inner.width, text_width(label, 10.5)) + 2 * _PAD
-    x, top = (width - inner.width) / 2, 26 if is_wired else 19
+    lines = wrapped(label, max(inner.width, _WIDEST_LABEL))
+    width = max(inner.width, widest(lines)) + 2 * _PAD
+    x, top = (width - inner.width) / 2, LINE * len(lines) + (13 if is_wired else 6)
     whole = Shape(width, top + inner.height + _PAD, top + inner.entry, top + inner.exit, parts=[(x, top, inner)])
     whole.marks.append({"kind": "frame", "width": width, "height": whole.height, "style": "" if is_wired else "rule"})
-    whole.text(_PAD, 14, label, "label")
+    for index, line in enumerate(lines):
+        whole.text(_PAD, 14 + LINE * index, line, "label")
     if is_wired:
         whole.wire((0, whole.entry), (x, whole.entry))
         whole.wire((x + inner.width, whole.exit), (width, whole.exit))
     else:
         whole.entry = whole.exit = whole.height / 2
     return whole
+
+
+def framed_size(width: float, height: float, label: str) -> tuple[float, float]:
+    whole = framed(Shape(width, height), label)
+    return whole.width, whole.height
 
 
 def with_terminals(strips: Sequence[Shape], is_wired: bool = True) -> list[Shape]:

@@ -14,6 +14,8 @@ from relmodels.problem.system import System
 from relmodels.studies.compare.answer import Comparison
 from relmodels.studies.front.answer import Front
 from relmodels.studies.validate.answer import Validation
+from relmodels.views.report.labels import Labels
+from relmodels.views.text.decisions import ShownDesign, shown_design
 
 Reported = Result | Evaluation | Validation | Front | Comparison
 _KINDS = {
@@ -54,7 +56,7 @@ class Subject:
     @cached_property
     def system(self) -> System:
         with quietly():
-            return System(self.answer.problem)
+            return System(self.answer.problem, [self.answer.block] if self.kind == "evaluation" else [])
 
     @property
     def block(self) -> str:
@@ -68,7 +70,26 @@ class Subject:
             return {}
         with quietly():
             evaluation = self.answer if self.kind == "evaluation" else evaluate(self.system, self.design)
-        return dict(sorted(evaluation.importance.items(), key=lambda entry: _rank(entry[1])))
+        # What was left out has failed for certain, which the formulas would take for great importance.
+        absent = set(self.left_out)
+        fitted = (entry for entry in evaluation.importance.items() if entry[0] not in absent)
+        return dict(sorted(fitted, key=lambda entry: _rank(entry[1])))
+
+    @cached_property
+    def shown(self) -> ShownDesign | None:
+        if not self.design:
+            return None
+        shown = shown_design(self.answer)
+        return shown._replace(note=shown.note.replace("figure below", "figure above"))  # here the verdict is first
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self.system, self.design, self.answer.blocks, self.shown)
+
+    @cached_property
+    def left_out(self) -> list[str]:
+        labels = Labels(self.system, self.design, {})
+        return [name for name in self.design or () if not labels.copies(name)]
 
     @cached_property
     def mean_lives(self) -> dict[str, float]:

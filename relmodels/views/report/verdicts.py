@@ -7,13 +7,17 @@ from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING
 from typing import Any
 
-from relmodels.base.numbers import exact, plain, show, show_reliability
+from relmodels.base.numbers import exact, plain, show, show_amount
+from relmodels.evaluation.appraisal import Evaluation
+from relmodels.evaluation.result import Result
 from relmodels.problem.problem import Problem
 from relmodels.studies.compare.answer import Comparison
+from relmodels.studies.validate.answer import Validation
 from relmodels.units.criteria import CRITERIA
 from relmodels.views.report import wording
 from relmodels.views.report.labels import block_value
 from relmodels.views.report.subject import Subject
+from relmodels.views.text.figures import bound_text, is_simply_proved
 from relmodels.views.text.topics import sil_note
 
 _NEGLIGIBLE_GAP = 1e-6
@@ -51,13 +55,17 @@ def _sentence(text: str) -> str:
     return (first.capitalize() if is_ours else first) + space + rest + "." * (text[-1:] not in ("", "."))
 
 
+def _amount(answer: Result | Evaluation | Validation, resource: str) -> str:
+    return f"{show_amount(answer.uses[resource])} {answer.problem.measures.get(resource, '')}".strip()
+
+
 def _achievement(subject: Subject) -> str:
     answer, name = subject.answer, subject.system.main_block
     if (block := answer.blocks.get(name)) is None:
         return ""
     text = wording.achievement(subject.system.criterion, name, block)
     if (resource := answer.problem.minimize) in answer.uses:
-        text += f", at a {resource} of {show(answer.uses[resource], 7)}"
+        text += f", at a {resource} of {_amount(answer, resource)}"
     return text + "."
 
 
@@ -65,7 +73,7 @@ def _figures(subject: Subject) -> list[tuple[str, str]]:
     answer, name = subject.answer, subject.system.main_block
     figures = []
     if (resource := answer.problem.minimize) in answer.uses:
-        figures.append((resource, show(answer.uses[resource], 7)))
+        figures.append((resource, _amount(answer, resource)))
     if block := answer.blocks.get(name):
         figures += wording.key_figures(subject.system.criterion, name, block)
     shares = {name: answer.uses[name] / limit for name, limit in answer.problem.limits.items() if limit > 0}
@@ -83,14 +91,14 @@ def _bound(result: Any) -> str:
     """What the bound proves."""
     problem = result.problem
     if result.unreliability_bound is None and result.objective not in (None, result.uses.get(problem.minimize)):
-        return f"The proved bound on the model's own objective is {show(result.bound)}"
+        return f"The proved bound on the model's own objective is {bound_text(result)}"
     if result.unreliability_bound is not None and result.bound is not None:
         if problem.measure == "pfd":
             return f"It is proved that no allowed design has a PFD below {show(result.unreliability_bound, 7)}"
-        most = show_reliability(result.bound, result.unreliability_bound, ROUND_CEILING)
+        most = bound_text(result)
         what = "an availability" if problem.measure == "availability" else "a reliability"
         return f"It is proved that no allowed design has {what} above {most}"
-    return f"It is proved that no allowed design takes the {_loss(problem)} below {show(result.bound)}"
+    return f"It is proved that no allowed design takes the {_loss(problem)} below {bound_text(result)}"
 
 
 def _loss(problem: Problem) -> str:
@@ -126,7 +134,9 @@ def _result(subject: Subject) -> Verdict:
         headline += f", to within {percent(result.gap)}." if (result.gap or 0) > _NEGLIGIBLE_GAP else "."
     else:
         headline = f"This design meets {_rules(subject)}, but is not proved to be the best."
-    if result.bound is not None:
+    if is_simply_proved(result):
+        sentences.append("It is proved that no allowed design does better.")
+    elif result.bound is not None:
         sentences.append(f"{_bound(result)}{_room(result.problem, result.gap)}.")
     elif reference.bound is not None and (gap := _gap(result, reference)) is not None:
         if gap <= _NEGLIGIBLE_GAP:
@@ -193,12 +203,12 @@ def _front(subject: Subject) -> Verdict:
     low, high = (block_value(words, point) for point in (first, last))
     proved = sum(point.status == "optimal" for point in front.points)
     is_proved = proved == len(front.points)
-    span = f"from {show(first.use, 6)} to {show(last.use, 6)}"
+    span = f"from {show_amount(first.use)} to {show_amount(last.use)}"
     word, moves = wording.quoted(words), "falls" if words.adds else "rises"
     headline = f"As {front.resource} rises {span}, {word} {moves} from {low} to {high}."
     which = "Each design is" if is_proved else f"{proved} of the designs are"
     if len(front.points) == 1:
-        headline = f"One design was found, with {word} {low} at a {front.resource} of {show(first.use, 6)}."
+        headline = f"One design was found, with {word} {low} at a {front.resource} of {show_amount(first.use)}."
     sentences = [
         f"{which} proved to give {front.block} the {wording.best(words)} for its {front.resource}.",
         "The list is complete: no other design is worth considering."

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from relmodels.evaluation.safety import figures_of
-from relmodels.units.criteria import MINUTES_A_YEAR, Criterion
+from relmodels.units.criteria import CRITERIA, MINUTES_A_YEAR, Criterion
 from relmodels.views.report.labels import block_value
+from relmodels.views.text.figures import block_reliability
 from relmodels.views.text.topics import sil_band
 
 if TYPE_CHECKING:
     from relmodels.evaluation.check import BlockValue
+    from relmodels.problem.problem import Problem
 
 
 def failing(words: Criterion) -> str:
@@ -22,6 +24,18 @@ def quoted(words: Criterion) -> str:
     return words.fails if words.adds else words.works
 
 
+def with_measure(resource: str, problem: Problem) -> str:
+    measure = problem.measures.get(resource, "")
+    return resource if not measure or resource.endswith((f"({measure})", f"[{measure}]")) else f"{resource} ({measure})"
+
+
+def aim(problem: Problem) -> str:
+    if problem.maximize:
+        words = CRITERIA[problem.measure]
+        return f"{'Minimise' if words.adds else 'Maximise'} the {quoted(words)} of {problem.maximize}."
+    return f"Minimise {with_measure(problem.minimize, problem)}." if problem.minimize else "There is no objective."
+
+
 def best(words: Criterion) -> str:
     return "least PFD" if words.adds else f"most {words.works}"
 
@@ -30,8 +44,13 @@ def worst(words: Criterion) -> str:
     return "highest PFD" if words.adds else f"least {words.works}"
 
 
+def _in_full(words: Criterion, block: BlockValue) -> str:
+    """As in the table of blocks."""
+    return block_value(words, block, 4) if words.adds else block_reliability(block, None)
+
+
 def achievement(words: Criterion, name: str, block: BlockValue) -> str:
-    text, fails = f"The {quoted(words)} of {name} is {block_value(words, block, 5)}", block.unreliability
+    text, fails = f"The {quoted(words)} of {name} is {_in_full(words, block)}", block.unreliability
     if words.adds:
         sil = figures_of(fails)["sil"]
         return text + (f", in the band of {sil_band(sil)}" if sil else ", in no SIL band")
@@ -43,7 +62,7 @@ def achievement(words: Criterion, name: str, block: BlockValue) -> str:
 
 
 def key_figures(words: Criterion, name: str, block: BlockValue) -> list[tuple[str, str]]:
-    figures, fails = [(f"{quoted(words)} of {name}", block_value(words, block, 5))], block.unreliability
+    figures, fails = [(f"{quoted(words)} of {name}", _in_full(words, block))], block.unreliability
     if words.adds:
         own = figures_of(fails)
         return [
