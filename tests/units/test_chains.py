@@ -15,15 +15,18 @@ from relmodels.problem.system import System
 from relmodels.units.probabilities import Chosen, UnitLaws, precise_copies
 
 CAUSE, STANDBY = {"common_cause": {"beta": 0.07}}, {"strategy": "standby"}
+# With three copies at q = 1e-4, this cause and their own failures are about as likely, and `log Q` bends the most.
+RARE_CAUSE = {"common_cause": {"beta": 1e-8}}
 OVER_A_MISSION = [
     CAUSE,
+    RARE_CAUSE,
     {"common_cause": {"beta": 1}},
     STANDBY | {"spares": {"dormant": 0.3}},
     STANDBY | {"spares": {"dormant": 1e-6}, "switch": 0.9},
     STANDBY | {"spares": {"switch_once": 0.99}},
     STANDBY | CAUSE | {"spares": {"dormant": 1, "switch_once": 0.5}},
 ]
-REPAIRED = [CAUSE, {"crews": 1}, STANDBY, STANDBY | CAUSE | {"crews": 2, "spares": {"dormant": 0.2}}]
+REPAIRED = [CAUSE, RARE_CAUSE, {"crews": 1}, STANDBY, STANDBY | CAUSE | {"crews": 2, "spares": {"dormant": 0.2}}]
 CASES = [("reliability", keys) for keys in OVER_A_MISSION] + [("availability", keys) for keys in REPAIRED]
 QS = [1e-9, 1e-4, 0.03, 0.3, 0.7, 0.98]
 every_case = pytest.mark.parametrize(("measure", "keys"), CASES, ids=[str(case) for case in CASES])
