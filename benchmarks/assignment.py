@@ -1,6 +1,6 @@
 """Assignment: `exact` beside batched enumeration, its proofs, the heuristics at size, and the growth of one evaluation.
 
-With --compare it prints instead the table of heuristics in docs/assignment.md, which takes several minutes.
+With --compare it prints instead the heuristics' table behind docs/how-it-works/papers.md, which takes several minutes.
 """
 
 from __future__ import annotations

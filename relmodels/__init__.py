@@ -1,6 +1,6 @@
 """Reliability design optimisation: the best design, with a bound that proves it.
 
-The names in `__all__` are the public interface. The folders are private; docs/architecture.md maps them.
+The names in `__all__` are the public interface. The folders are private; docs/how-it-works/architecture.md maps them.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/limits.md states them for users."""
+"""Sizes past which input is refused. docs/reference/limits.md states them for users."""
 
 FILE_BYTES = 32 * 2**20
 NESTING = 100

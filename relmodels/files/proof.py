@@ -1,4 +1,4 @@
-"""Proof files: gzipped JSON. docs/proofs.md describes the content."""
+"""Proof files: gzipped JSON. docs/how-it-works/proofs.md describes the content."""
 
 from __future__ import annotations
 

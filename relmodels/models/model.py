@@ -1,4 +1,4 @@
-"""The problem as a Pyomo model. docs/pyomo.md lists its components."""
+"""The problem as a Pyomo model. docs/reference/pyomo.md lists its components."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Checks the proof of an assignment. docs/assignment-proofs.md gives the format and the argument."""
+"""Checks the proof of an assignment. docs/how-it-works/assignments.md gives the format and the argument."""
 
 from __future__ import annotations
 

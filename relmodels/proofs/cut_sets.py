@@ -1,4 +1,7 @@
-"""What cut sets imply: rounded rows, and sums that lie below a module. docs/mathematics.md has both inequalities."""
+"""What cut sets imply: rounded rows, and sums that lie below a module.
+
+docs/how-it-works/mathematics.md has both inequalities.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The two forms of coordination: what each end of a link tells the other. docs/cascade.md has the formulas."""
+"""The two forms of coordination: what each end of a link tells the other.
+
+docs/how-it-works/heuristics.md has the formulas.
+"""
 
 from __future__ import annotations
 

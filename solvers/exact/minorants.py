@@ -1,7 +1,7 @@
 """Sums over cut sets that lie below modules, and whose relaxation is tighter than that of their diagrams.
 
 A path of a diagram reads most units as working, and the relaxation gains a little from each one that it mixes. A cut
-set's term reads only its neighbours. docs/mathematics.md has the inequality.
+set's term reads only its neighbours. docs/how-it-works/mathematics.md has the inequality.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The steps of a search, kept as arrays and turned into a proof afterwards. docs/proofs.md has the format."""
+"""The steps of a search, kept as arrays and turned into a proof afterwards.
+
+docs/how-it-works/proofs.md has the format.
+"""
 
 from __future__ import annotations
 

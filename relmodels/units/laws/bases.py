@@ -20,7 +20,7 @@ _STEP = 1e-5
 class Chain(Law):
     """The unit is a Markov chain whose rates of failure all grow with that of one copy.
 
-    docs/mathematics.md derives the bounds on its curvature, which hold for any such chain.
+    docs/how-it-works/mathematics.md derives the bounds on its curvature, which hold for any such chain.
     """
 
     is_repaired = False
