@@ -47,7 +47,8 @@ _EXPORTS = {
     "studies.compare.answer": ("Comparison",),
     "studies.front.answer": ("Front",),
     "studies.validate.answer": ("Validation",),
-    "units.unit": ("Part", "Unit"),
+    "units.part": ("Part",),
+    "units.unit": ("Unit",),
     "views.report.page": ("report",),
     "views.report.plots": ("plot",),
 }

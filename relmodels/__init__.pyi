@@ -35,7 +35,7 @@ from relmodels.studies.audit import Audit as Audit
 from relmodels.studies.compare.answer import Comparison as Comparison
 from relmodels.studies.front.answer import Front as Front
 from relmodels.studies.validate.answer import Validation as Validation
-from relmodels.units.unit import Part as Part
+from relmodels.units.part import Part as Part
 from relmodels.units.unit import Unit as Unit
 from relmodels.views.report.page import report as report
 from relmodels.views.report.plots import plot as plot

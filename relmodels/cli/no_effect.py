@@ -33,7 +33,8 @@ def of_solve(result: Result) -> Reasons:
 def of_mission_time(problem: Problem) -> Reasons:
     """Under another measure the problem itself warns of it."""
     from relmodels.problem.system import System
-    from relmodels.units.unit import part_keys, sources_in, stated_keys
+    from relmodels.units.part import part_keys
+    from relmodels.units.unit import sources_in, stated_keys
 
     units = [problem.defaults, *problem.units.values()]
     stated = [*map(stated_keys, units), *(part_keys(part) for unit in units for part in unit.choices or ())]

@@ -18,7 +18,8 @@ from relmodels.problem.decisions import decisions_of
 from relmodels.problem.design import Design
 from relmodels.problem.problem import Problem
 from relmodels.problem.system import System
-from relmodels.units.unit import inherited_keys, part_keys
+from relmodels.units.part import part_keys
+from relmodels.units.unit import inherited_keys
 
 _BITS = 256
 

@@ -22,7 +22,8 @@ from relmodels.files.tables.detect import is_table, names_graph, names_tables
 from relmodels.files.text import PathLike, read_start, write_text
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
 from relmodels.problem.system import System
-from relmodels.units.unit import Part, Unit, part_keys, stated_keys
+from relmodels.units.part import Part, part_keys
+from relmodels.units.unit import Unit, stated_keys
 
 ProblemLike = Problem | PathLike
 

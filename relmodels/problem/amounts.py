@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Protocol
 from relmodels.base.errors import InputError, warn
 from relmodels.base.measures import RATE, amount_in, measure_of, scaled, size_of
 from relmodels.base.numbers import exact, number
-from relmodels.units.unit import Part, Unit
+from relmodels.units.part import Part
+from relmodels.units.unit import Unit
 
 _BRACKETS = re.compile(r".+[(\[]([^()\[\]]+)[)\]]")
 

@@ -19,8 +19,9 @@ from relmodels.units.behaviour import strategy_of
 from relmodels.units.further_keys import PART_KEYS, SHARES_OF_TIME
 from relmodels.units.laws.law import LAWS, strategies
 from relmodels.units.lifetimes import TERMS
+from relmodels.units.part import Part, part_keys
 from relmodels.units.resolved import ResolvedPart, ResolvedUnit
-from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Part, Unit, inherited_keys, part_keys, sources_in, stated_keys
+from relmodels.units.unit import NOT_MODELLED, UNIT_KEYS, Unit, inherited_keys, sources_in, stated_keys
 
 # How like a unit key an unused parameter must be to count as a slip of the pen.
 _MISSPELLING = 0.75

@@ -1,11 +1,11 @@
-"""Units and catalogue parts, as a user states them."""
+"""A unit as a user states it, and the checks on its keys and on its parts'."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from relmodels.formulas.parse import RESERVED
 from relmodels.units.further_keys import FURTHER_KEYS, PART_KEYS, SHARES_OF_TIME
 from relmodels.units.laws.law import strategies
 from relmodels.units.lifetimes import FURTHER_LIVES, STAND_INS, TERMS, is_range, stated_term
+from relmodels.units.part import Part, Stated, part_keys
 
 # The keys that give a unit its reliability.
 SOURCES = (*TERMS, "choices")
@@ -37,60 +38,6 @@ NOT_MODELLED = {
 }
 
 Span = float | tuple[float, float]
-Stated = float | str | Sequence[float | str] | Mapping[str, object] | None
-
-
-class _NewTable(dict[str, float]):
-    """A default that stands for an empty table of one's own, and shows as that of a dataclass does."""
-
-    def __repr__(self) -> str:
-        return "<factory>"
-
-
-_NEW_TABLE = _NewTable()
-
-
-@dataclass(frozen=True, init=False)
-class Part:
-    """A catalogue part: the reliability of one copy, and what one copy uses. As for a unit, a rate may stand in.
-
-    Any other keyword is a further key, such as `mttr` or `capacity`, or a parameter for its unit's formulas.
-    """
-
-    name: str
-    reliability: float | None = None
-    uses: Mapping[str, float] = field(default_factory=dict)
-    _: KW_ONLY
-    unreliability: float | None = field(default=None, repr=False)
-    failure_rate: float | None = field(default=None, repr=False)
-    mtbf: float | None = field(default=None, repr=False)
-    fit: float | None = field(default=None, repr=False)
-    weibull: Mapping[str, float] | None = field(default=None, repr=False)
-    parameters: Mapping[str, Stated] = field(default_factory=dict, repr=False)
-
-    def __init__(
-        self,
-        name: str,
-        reliability: float | None = None,
-        uses: Mapping[str, float] = _NEW_TABLE,
-        *,
-        unreliability: float | None = None,
-        failure_rate: float | None = None,
-        mtbf: float | None = None,
-        fit: float | None = None,
-        weibull: Mapping[str, float] | None = None,
-        parameters: Mapping[str, Stated] | None = None,
-        **further: Stated,
-    ) -> None:
-        vars(self).update(name=name, reliability=reliability, uses={} if uses is _NEW_TABLE else uses)
-        vars(self).update(unreliability=unreliability, failure_rate=failure_rate, mtbf=mtbf, fit=fit, weibull=weibull)
-        vars(self).update(parameters={**(parameters or {}), **further})
-
-
-def part_keys(part: Part) -> dict[str, Any]:
-    """The keys that a part sets, parameters among them."""
-    keys = {key: value for key, value in vars(part).items() if key != "parameters"} | dict(part.parameters)
-    return {key: value for key, value in keys.items() if value is not None}
 
 
 @dataclass(init=False, repr=False)

@@ -46,7 +46,8 @@ def explain(system: System, settings: Settings, search: Search) -> tuple[str, Co
     verdict = f"No design meets {' and '.join(names)}{' together' if len(names) > 1 else ''}."
     best = cache(partial(_best, system, Settings(clock=clock), search))
     if not clock.expired and rules and rules[-1][1] not in system.rules:
-        verdict = f"{verdict} {_shortfall(system, rules, best(rules[-1], tuple(rules)).loss)}".strip()
+        shortfall = _shortfall(system, rules, len(rules) < len(every), best(rules[-1], tuple(rules)).loss)
+        verdict = f"{verdict} {shortfall}".strip()
     alone = [best(rule, tuple(every)) for rule in rules]
     moves: list[Move] = [
         (limit_move if kind == "limit" else target_move)(system, name, own.found, own.is_proved)
@@ -111,15 +112,15 @@ def _best(system: System, settings: Settings, search: Search, rule: Rule, rules:
     return _Best(found, loss if is_proved else outcome.bound, is_proved)
 
 
-def _shortfall(system: System, rules: list[Rule], bound: float | None) -> str:
+def _shortfall(system: System, rules: list[Rule], has_more: bool, bound: float | None) -> str:
     """How near the last rule can come while the others hold."""
     *others, (kind, name) = rules
-    given = "Within the rest, " if others else ""
+    given = "Even with nothing else asked, " if has_more else "Within the rest, " if others else "At best, "
     if kind == "limit":
         if bound is None or exact(bound) <= system.limits[name]:
             return ""
         over = float(WIDE.subtract(exact(bound), system.limits[name]))
-        return f"{given or 'At best, '}{name} comes to {show(bound)}: over by {over:.6g}."
+        return f"{given}{name} comes to {show(bound)}: over by {over:.6g}."
     if bound is None:
         return ""
     short = float(WIDE.subtract(exact(bound), complement(system.targets[name].least)))
@@ -127,8 +128,6 @@ def _shortfall(system: System, rules: list[Rule], bound: float | None) -> str:
         return ""
     if (words := system.criterion).adds:
         pfd, most = (words.shown(x) for x in (bound, float(complement(system.targets[name].least))))
-        return (
-            f"{given or 'At best, '}{name} has a PFD of {show(pfd, 7)}: the target is out of reach by {pfd - most:.6g}."
-        )
+        return f"{given}{name} has a PFD of {show(pfd, 7)}: the target is out of reach by {pfd - most:.6g}."
     best = show_reliability(1 - bound, bound)
-    return f"{given or 'At best, '}{name} reaches {best}: the target is out of reach by {short:.6g}."
+    return f"{given}{name} reaches {best}: the target is out of reach by {short:.6g}."

@@ -98,3 +98,17 @@ def test_solve_takes_a_budget_of_evaluations(cli):
 def test_a_flag_that_has_no_effect_is_said_to_have_none(words, flag, cli):
     run = cli(*words.split())
     assert run.status == 0 and f"{flag}: this has no effect" in run.err
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("apportion link.toml", "Goals for system to reach 0.5"),
+        ("audit mettas-2", "IPSO"),
+        ("front link.toml", "least rise that buys anything"),
+        ("solve link.toml --mission-time 900", "The nearest design is not feasible"),
+    ],
+)
+def test_each_page(words, shown, cli, tmp_path):
+    assert cli(*words.split(), "--report", "page.html").status < 2
+    assert shown in (tmp_path / "page.html").read_text("utf-8")

@@ -64,7 +64,7 @@ def leave_a_gap_between_branches(proof):
 
 
 def raise_the_bound(proof):
-    proof["bound"] *= 1 + 4.99e-7
+    proof["bound"] *= 1 + 0.999 * proof["gap"]  # to just under the design's loss
 
 
 def raise_the_bound_past_the_design(proof):

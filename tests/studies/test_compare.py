@@ -187,8 +187,10 @@ def test_every_table_says_which_reading_ran(tmp_path):
     methods, options = {"old": "mpso", "new": "mpso"}, {"old": {"as_printed": True}}
     study = relmodels.compare(pair(), methods, options=options, seeds=2, evaluations=300, workers=1)
     relmodels.report(study, tmp_path / "r.html")
-    for text in (str(study), study.to_markdown(), study.to_latex(), (tmp_path / "r.html").read_text("utf-8")):
+    for text in (str(study), study.to_markdown(), study.to_latex()):
         assert text.count("old, as printed") == text.count("new, reconstructed") == 2
+    _, *tables = (tmp_path / "r.html").read_text("utf-8").split("<table")
+    assert len(tables) > 1 and all("old, as printed" in one and "new, reconstructed" in one for one in tables)
     for table in ("summaries", "tests", "runs"):
         assert {"as printed", "reconstructed"} <= set(study.to_frame(table).to_numpy().ravel())
 

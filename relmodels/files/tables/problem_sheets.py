@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from relmodels.base.errors import InputError
 from relmodels.evaluation.answer import Rows
 from relmodels.problem.problem import PROBLEM_KEYS, Problem
-from relmodels.units.unit import UNIT_KEYS, part_keys, stated_keys
+from relmodels.units.part import part_keys
+from relmodels.units.unit import UNIT_KEYS, stated_keys
 
 Cells = dict[str, object]  # by header
 

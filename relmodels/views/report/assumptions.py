@@ -15,8 +15,9 @@ from relmodels.structure.blocks import Gate
 from relmodels.units.behaviour import Life
 from relmodels.units.further_keys import votes_in
 from relmodels.units.lifetimes import RATE_FORMULAS, stated_term
+from relmodels.units.part import part_keys
 from relmodels.units.resolved import ResolvedUnit
-from relmodels.units.unit import inherited_keys, part_keys
+from relmodels.units.unit import inherited_keys
 from relmodels.views.report.fault_tree import gates_under, tree_blocks
 from relmodels.views.report.labels import Labels
 from relmodels.views.report.subject import Subject

@@ -195,21 +195,6 @@ def front_grid(front: Front, system: System, most: int = MOST_ROWS) -> list[Grid
     return grid(rows, most)
 
 
-def marginal_grid(front: Front) -> list[Grid]:
-    header = ["resource", "limit raised to", "best objective", "gain", "status"]
-    rows = (
-        [
-            one.resource,
-            figure(one.limit),
-            "" if one.objective is None else show(one.objective, 12),
-            figure(one.gain, 4),
-            one.status,
-        ]
-        for one in front.marginals
-    )
-    return grid([header, *rows])
-
-
 def study_grids(study: Comparison, problem: str) -> list[Grid]:
     is_reliability = study.references[problem].maximizing
     rows: list[Sequence[str | Cell]] = [

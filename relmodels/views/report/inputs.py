@@ -12,7 +12,8 @@ from relmodels.problem.design import Design
 from relmodels.problem.system import System
 from relmodels.units.further_keys import SHARES_OF_TIME
 from relmodels.units.lifetimes import TERMS
-from relmodels.units.unit import Unit, inherited_keys, part_keys, stated_keys
+from relmodels.units.part import part_keys
+from relmodels.units.unit import Unit, inherited_keys, stated_keys
 from relmodels.views.report.grids import MOST_ROWS, Cell, Grid, grid
 from relmodels.views.report.labels import TIMES
 from relmodels.views.report.wording import aim, with_measure

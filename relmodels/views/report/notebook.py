@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from relmodels.base.errors import InputError
+from relmodels.base.errors import InputError, quietly
 from relmodels.problem.problem import Problem
 from relmodels.problem.system import System
 from relmodels.views.report import grids
@@ -14,9 +14,10 @@ from relmodels.views.report.grids import Grid, grid
 from relmodels.views.report.inputs import asked_grids, part_grids, unit_grids
 from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
-from relmodels.views.report.subject import Subject, kind_of, quietly
+from relmodels.views.report.subject import Subject, kind_of
 from relmodels.views.report.verdicts import Verdict, count, verdict_of
 from relmodels.views.report.wording import aim
+from relmodels.views.text.marginals import marginal_rows
 from relmodels.views.text.topics import sil_note, topics_of
 
 _ROWS = 30
@@ -32,7 +33,7 @@ def answer_html(answer: Any) -> str:
         tables = [table for name in answer.problems for table in _labelled(grids.study_grids(answer, name), name)]
         return _html("", verdict_of(subject), None, tables)
     if subject.kind == "front":
-        tables = grids.front_grid(answer, subject.system, _ROWS) + grids.marginal_grid(answer)
+        tables = grids.front_grid(answer, subject.system, _ROWS) + grid(marginal_rows(answer))
     elif subject.design:
         diagram = _diagram(subject.system, subject.labels)
         tables = grids.design_grids(subject.design, subject.system.criterion, _ROWS, subject.shown)

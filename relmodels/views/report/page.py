@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from relmodels.base.numbers import show_amount
 from relmodels.evaluation.result import Result
 from relmodels.evaluation.terms import functions_of
 from relmodels.files.text import PathLike, checked_suffix, write_text
+from relmodels.studies.apportion.answer import Apportionment
+from relmodels.studies.audit import Audit
 from relmodels.views.report import grids, inputs, plots
 from relmodels.views.report.assumptions import assumptions_of
 from relmodels.views.report.diagram import BlockDiagram
@@ -21,10 +23,13 @@ from relmodels.views.report.labels import Labels
 from relmodels.views.report.rendering import render
 from relmodels.views.report.shares import share_grid
 from relmodels.views.report.subject import Reported, Subject
-from relmodels.views.report.verdicts import verdict_of
+from relmodels.views.report.verdicts import Verdict, verdict_of
 from relmodels.views.report.wording import best, failing
 from relmodels.views.text import designs
+from relmodels.views.text.answers import apportionment_study, audit_study
+from relmodels.views.text.conflict import MOVES_NOTE, move_rows, nearest_note
 from relmodels.views.text.decisions import shown_design
+from relmodels.views.text.marginals import marginal_rows
 from relmodels.views.text.topics import causes_note, topics_of
 
 _MOST_PLOTTED_PROBLEMS = 12
@@ -41,26 +46,39 @@ class Section:
     points: Sequence[str] = ()
 
 
-def report(answer: Reported, path: PathLike, *, reference: Result | None = None) -> Path:
-    """Write a page on what `solve`, `evaluate`, `validate`, `front` or `compare` returned.
+def report(answer: Reported | Apportionment | Audit, path: PathLike, *, reference: Result | None = None) -> Path:
+    """Write a page on what `solve`, `evaluate`, `validate`, `front`, `compare`, `apportion` or `audit` returned.
 
     `reference` is a certified result for the same problem, against which a heuristic's result is measured.
     """
-    subject = Subject(answer, reference)
+    verdict, sections = _content(answer, reference)
     checked_suffix(path, (".html", ".htm"))
-    sections = {"comparison": _study_sections, "front": _front_sections}.get(subject.kind, _design_sections)(subject)
-    problem = getattr(answer, "problem", None)
+    problem, untitled = (
+        getattr(answer, "problem", None),
+        "Audit" if isinstance(answer, Audit) else "Comparison of methods",
+    )
     source = Path(problem.source).name if problem and problem.source else ""
     page = render(
         "page",
-        title=(problem.title or source or "Reliability report") if problem else "Comparison of methods",
+        title=(problem.title or source or "Reliability report") if problem else untitled,
         origin=[*filter(None, [source]), datetime.date.today().isoformat(), f"relmodels {__version__}"],
-        verdict=verdict_of(subject),
+        verdict=verdict,
         warnings=getattr(answer, "warnings", ()),
         sections=[one for one in sections if one.charts or one.grids or one.diagram or one.points],
     )
     write_text(path, page)
     return Path(path)
+
+
+def _content(answer: object, reference: Result | None) -> tuple[Verdict, Iterable[Section]]:
+    if isinstance(answer, Apportionment | Audit) and reference is None:
+        headline, tables, notes = audit_study(answer) if isinstance(answer, Audit) else apportionment_study(answer)
+        sections = [Section(title, grids=grid(rows)) for title, rows in tables.items()]
+        kind = "audit" if isinstance(answer, Audit) else "apportionment"
+        return Verdict("", kind, f"{headline}.", []), [*sections, Section("Notes", points=notes)]
+    subject = Subject(answer, reference)
+    sections_of = {"comparison": _study_sections, "front": _front_sections}.get(subject.kind, _design_sections)
+    return verdict_of(subject), sections_of(subject)
 
 
 def _charts(subject: Subject, kind: str, problems: Sequence[str] = ()) -> list[str]:
@@ -72,6 +90,12 @@ def _design_sections(subject: Subject) -> Iterator[Section]:
     diagram = BlockDiagram(system, subject.labels)
     words = system.criterion
     yield Section("What was asked", grids=inputs.asked_grids(system))
+    if conflict := getattr(answer, "conflict", None):
+        yield Section("What would have to move", MOVES_NOTE, grids=grid(move_rows(conflict, answer.problem)))
+        if nearest := conflict.nearest:
+            shown = shown_design(answer, nearest.design, is_feasible=False)
+            own = grids.design_grids(nearest.design, words, shown=shown)
+            yield Section("The nearest design", nearest_note(conflict), grids=own)
     yield _diagram_section(subject, diagram)
     if design:
         yield Section("Resources", grids=grids.resource_grid(answer))
@@ -167,7 +191,7 @@ def _front_sections(subject: Subject) -> Iterator[Section]:
         f"The {best(system.criterion)} that each amount of {front.resource} can buy.",
         _charts(subject, "front"),
     )
-    yield Section("What one more unit of each limit would buy", grids=grids.marginal_grid(front))
+    yield Section("What a higher limit would buy", grids=grid(marginal_rows(front)))
     limit = front.problem.limits.get(front.resource, float("inf"))
     allowed = [point for point in front.points if point.use <= limit] or front.points
     if chosen := min(allowed, key=lambda point: point.unreliability, default=None):

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
-from relmodels.base.errors import InputError, InputWarning
+from relmodels.base.errors import InputError, quietly
 from relmodels.evaluation.appraisal import Evaluation, evaluate
 from relmodels.evaluation.result import Result
 from relmodels.problem.system import System
@@ -25,11 +24,6 @@ _KINDS = {
     Result: "result",
     Evaluation: "evaluation",
 }
-
-
-def quietly() -> warnings.catch_warnings[None]:
-    """A problem's warnings were given when it was first read."""
-    return warnings.catch_warnings(action="ignore", category=InputWarning)
 
 
 def kind_of(answer: object) -> str | None:

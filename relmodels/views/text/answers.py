@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from relmodels.base.numbers import exact, is_only_rounding, plain, show, show_amount, show_reliability
 from relmodels.evaluation.safety import figures_of
@@ -16,7 +16,6 @@ from relmodels.views.text.comparison import LATEX, MARKDOWN, PLAIN, study_text
 from relmodels.views.text.conflict import MOVES_NOTE, move_rows, nearest_note
 from relmodels.views.text.designs import (
     decisions_text,
-    design_rows,
     design_text,
     element_rows,
     importance_rows,
@@ -61,7 +60,7 @@ def _conflict_text(result: Result) -> list[str]:
         return []
     parts = [f"{table(move_rows(conflict, result.problem))}\n{MOVES_NOTE}"] * bool(conflict.moves)
     if nearest := conflict.nearest:
-        parts += [nearest_note(conflict), table(design_rows(nearest.design, CRITERIA[result.measure]))]
+        parts += [nearest_note(conflict), decisions_text(result, nearest.design, is_feasible=False)]
     return parts
 
 
@@ -170,22 +169,28 @@ def _objective(validation: Validation, of: Validation | Nearby | Result) -> str:
     return "" if of.objective is None else show_amount(of.objective)
 
 
-def apportionment_text(apportionment: Apportionment) -> str:
+class Study(NamedTuple):
+    """An answer that is all tables and notes."""
+
+    headline: str
+    tables: dict[str, list[list[str]]]
+    notes: list[str]
+
+
+def apportionment_study(apportionment: Apportionment) -> Study:
     notes = [f"{method}: {one.message}" for method, one in apportionment.allocations.items() if one.message]
     notes += [f"{method} is skipped: {reason}" for method, reason in apportionment.skipped.items()]
     if apportionment.optimum and apportionment.optimum.message:
         notes.append(f"least cost: {apportionment.optimum.message}")
-    tables = (
-        _goal_rows(apportionment, "reliability"),
-        _goal_rows(apportionment, "failure_rate"),
-        _goal_rows(apportionment, "mtbf"),
-    )
-    return paragraphs(
-        apportionment.problem.title,
-        f"Goals for {apportionment.block} to reach {plain(exact(apportionment.target))}",
-        *map(short_table, (*tables, _method_rows(apportionment))),
-        "\n".join(notes),
-    )
+    terms = {"reliability": "reliability", "failure_rate": "failure rate", "mtbf": "MTBF"}
+    tables = {f"Goals as {word}": _goal_rows(apportionment, key) for key, word in terms.items()}
+    headline = f"Goals for {apportionment.block} to reach {plain(exact(apportionment.target))}"
+    return Study(headline, tables | {"Methods": _method_rows(apportionment)}, notes)
+
+
+def apportionment_text(apportionment: Apportionment) -> str:
+    headline, tables, notes = apportionment_study(apportionment)
+    return paragraphs(apportionment.problem.title, headline, *map(short_table, tables.values()), "\n".join(notes))
 
 
 def _goal_rows(apportionment: Apportionment, key: str) -> list[list[str]]:
@@ -234,8 +239,7 @@ def _method_rows(apportionment: Apportionment) -> list[list[str]]:
     return rows
 
 
-def audit_text(audit: Audit, is_markdown: bool = False) -> str:
-    style = MARKDOWN if is_markdown else PLAIN
+def audit_study(audit: Audit) -> Study:
     notes = list(dict.fromkeys(finding.note for finding in audit.findings if finding.note))
     rows = [["problem", "table", "source", "claimed", "objective", "feasible", "gap", "claim", "note"]]
     for one in audit.findings:
@@ -243,8 +247,13 @@ def audit_text(audit: Audit, is_markdown: bool = False) -> str:
         where = [one.problem, f"{one.paper} {one.table}", one.label, str(exact(one.claimed))]
         excuse = ": rounding" if one.validation and one.validation.claim_rounding else ""
         rows.append([*where, *_measures(one.validation), (one.claim or "no bound") + excuse, mark])
-    numbered = "\n".join(f"{number}. {style.text(note)}" for number, note in enumerate(notes, 1))
-    return paragraphs(style.table(rows), numbered)
+    numbered = [f"{number}. {note}" for number, note in enumerate(notes, 1)]
+    return Study("Published designs against certified optima", {"Findings": rows}, numbered)
+
+
+def audit_text(audit: Audit, is_markdown: bool = False) -> str:
+    style, (_, tables, notes) = MARKDOWN if is_markdown else PLAIN, audit_study(audit)
+    return paragraphs(*map(style.table, tables.values()), "\n".join(map(style.text, notes)))
 
 
 def _measures(validation: Validation | None) -> list[str]:

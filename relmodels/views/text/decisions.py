@@ -53,8 +53,8 @@ def in_full(design: Design) -> ShownDesign:
     return ShownDesign({name: _cells(unit) for name, unit in design.items()}, variables)
 
 
-def shown_design(answer: StatedTerms, design: Design | None = None) -> ShownDesign:
-    """The answer's design, or another feasible `design` of its problem.
+def shown_design(answer: StatedTerms, design: Design | None = None, is_feasible: bool = True) -> ShownDesign:
+    """The answer's design, or another `design` of its problem.
 
     One that is infeasible keeps every digit, so that it never reads as a feasible neighbour.
     """
@@ -63,7 +63,12 @@ def shown_design(answer: StatedTerms, design: Design | None = None) -> ShownDesi
     design = design or answer.design or Design({})
     problem, full = answer.problem, in_full(design)
     keys = {name: _keys_of(problem, name) for name in design}
-    is_kept = violations or answer._has_further_constraints or (is_given and _is_typed(design, keys, problem))
+    is_kept = (
+        violations
+        or not is_feasible
+        or answer._has_further_constraints
+        or (is_given and _is_typed(design, keys, problem))
+    )
     has_ranges = design.variables or any(_open_terms(own, problem) for own in keys.values())
     short = _shortened(answer, design) if has_ranges and not is_kept else None
     units, variables, _ = in_full(short.design) if short else full

@@ -104,10 +104,12 @@ def importance_rows(block: str, importance: Mapping[str, Mapping[str, float]]) -
     return rows
 
 
-def decisions_text(answer: StatedTerms, other: Design | None = None, importance: Table | None = None) -> str:
-    """The units and variables of the answer's design, or of another that is feasible."""
+def decisions_text(
+    answer: StatedTerms, other: Design | None = None, importance: Table | None = None, is_feasible: bool = True
+) -> str:
+    """The units and variables of the answer's design, or of another."""
     design, problem = other or answer.design or Design({}), answer.problem
-    shown, words = shown_design(answer, other), CRITERIA[problem.measure]
+    shown, words = shown_design(answer, other, is_feasible), CRITERIA[problem.measure]
     if len(design) <= MOST_ROWS:
         units = table(design_rows(design, words, importance, shown))
     else:
