@@ -115,7 +115,10 @@ def _best(system: System, settings: Settings, search: Search, rule: Rule, rules:
 def _shortfall(system: System, rules: list[Rule], has_more: bool, bound: float | None) -> str:
     """How near the last rule can come while the others hold."""
     *others, (kind, name) = rules
-    given = "Even with nothing else asked, " if has_more else "Within the rest, " if others else "At best, "
+    if others:
+        given = "With only these asked, " if has_more else "Within the rest, "
+    else:
+        given = "Even with nothing else asked, " if has_more else "At best, "
     if kind == "limit":
         if bound is None or exact(bound) <= system.limits[name]:
             return ""

@@ -148,3 +148,10 @@ def test_only_a_proved_optimum_says_what_optimal_means():
     proved, guessed = relmodels.solve("mettas-1"), relmodels.solve("mettas-1", "pso", options={"evaluations": 500})
     assert "Optimal means" in assumptions_of(Subject(proved))[-1]
     assert "not proved to be the best" in assumptions_of(Subject(guessed))[-1]
+
+
+def test_a_table_that_goes_on_repeats_enough_columns_to_tell_its_rows_apart():
+    header = ["problem", "source", *(f"figure{i}" for i in range(20))]
+    tables = grid([header, *(["series", source, *map(str, range(20))] for source in ("Chen", "Xu"))])
+    assert len(tables) > 1
+    assert all([row[:2] for row in one.rows] == [["series", "Chen"], ["series", "Xu"]] for one in tables)

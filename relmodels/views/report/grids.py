@@ -32,6 +32,7 @@ from relmodels.views.text.topics import Topic, sil_band
 MOST_ROWS = 10_000
 _TABLE_WIDTH, _LONG, _NARROWEST_LONG = 680, 24, 100
 _TREE_ROWS, _FEW_ROWS = 60, 40
+_MOST_KEYS = 3
 # Fussell-Vesely importance is computed exactly, and is then the same as criticality.
 _MEASURES = {
     "criticality": "criticality (Fussell-Vesely)",
@@ -59,11 +60,14 @@ class Grid:
 def grid(rows: Sequence[Sequence[str | Cell]], most: int = MOST_ROWS, keys: int = 1) -> list[Grid]:
     """No table if there is no row under the header, and no column that is empty.
 
-    One that is too wide for paper goes on in another, which repeats the first `keys` columns.
+    One that is too wide for paper goes on in another, which repeats the first `keys` columns, or more where
+    those do not tell the rows apart.
     """
     header, *body = rows
     shown = body[:most]
     kept = [index for index in range(len(header)) if any(row[index] for row in shown)]
+    while keys < _MOST_KEYS and len({tuple(row[i] for i in kept[:keys]) for row in shown}) < len(shown):
+        keys += 1
     widths = {index: _least_width(str(header[index]), {row[index] for row in shown}) for index in kept}
     tables = [kept[: keys + 1]] if kept else []
     for index in kept[keys + 1 :]:

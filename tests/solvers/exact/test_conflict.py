@@ -95,3 +95,19 @@ def test_along_a_range_any_rise_buys_something():
     (marginal,) = relmodels.front(problem, points=2, workers=1).marginals
     assert (marginal.least.rise, marginal.least.limit) == (0, 50.5)
     assert marginal.least.gain == pytest.approx(1 / 50 - 1 / 50.5, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("limits", "sentence"),
+    [
+        ({}, "At best, s reaches 0.999:"),
+        ({"cost": 100}, "Even with nothing else asked, s reaches 0.999:"),
+        ({"mass": 2}, "Within the rest, s reaches 0.99:"),
+        ({"mass": 2, "cost": 100}, "With only these asked, s reaches 0.99:"),
+    ],
+)
+def test_a_shortfall_says_which_limits_it_holds_under(limits, sentence):
+    units = {"a": Unit(0.9, copies=(1, 3), uses={"cost": 1, "mass": 1})}
+    target = 0.995 if "mass" in limits else 0.9995
+    problem = Problem(minimize="cost", blocks={"s": "a"}, targets={"s": target}, limits=limits, units=units)
+    assert sentence in relmodels.solve(problem).message
