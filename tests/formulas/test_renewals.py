@@ -46,7 +46,7 @@ def test_two_rayleigh_lives_have_a_closed_form(bits, hazard):
 @pytest.mark.parametrize("shape", [fmpq(1, 5), fmpq(7, 10), fmpq(18_374, 10_000), fmpq(20)])
 @pytest.mark.parametrize("hazard", [0.01, 3])
 def test_two_lives_agree_with_quadrature(shape, hazard):
-    b = float(shape)
+    b = float(arb(shape))
 
     def both_end(share):  # of the mission, taken by the first life
         return hazard * b * math.exp(-hazard * share**b) * -math.expm1(-hazard * (1 - share) ** b)
@@ -59,9 +59,9 @@ def test_two_lives_agree_with_quadrature(shape, hazard):
 def test_many_lives_agree_with_simulation(shape, lives, hazard):
     random, runs = np.random.default_rng(1), 40_000
     used = np.minimum(random.geometric(0.02, runs), lives)
-    ends = random.weibull(float(shape), (runs, lives)).cumsum(axis=1)[np.arange(runs), used - 1]
+    ends = random.weibull(float(arb(shape)), (runs, lives)).cumsum(axis=1)[np.arange(runs), used - 1]
     works, _ = weibull_lives(arb(hazard), shape, lives, fmpq(98, 100))
-    assert float(works) == pytest.approx(np.mean(ends > hazard ** (1 / float(shape))), abs=0.01)
+    assert float(works) == pytest.approx(np.mean(ends > hazard ** (1 / float(arb(shape)))), abs=0.01)
     assert works.rel_accuracy_bits() >= ctx.prec - 10
 
 
