@@ -67,5 +67,9 @@ def value_or_span(value: object, place: str, check: Callable[[Any, str], float])
     return span(value, place, check) if isinstance(value, list | tuple) else check(value, place)
 
 
+def or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], Any]:
+    return lambda value, place: value_or_span(value, place, check)
+
+
 def ends(value: Any) -> tuple[Any, Any]:
     return value if isinstance(value, tuple) else (value, value)

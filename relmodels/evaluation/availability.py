@@ -15,12 +15,12 @@ import numpy as np
 
 from relmodels.base import checks
 from relmodels.base.numbers import Array, exact
-from relmodels.evaluation.mixes import Fitted, need_of, needs_left, size_of
+from relmodels.evaluation.mixes import need_of, size_of
 from relmodels.problem.unit_decisions import is_about
 from relmodels.units.behaviour import Regime
 from relmodels.units.criteria import MINUTES_A_YEAR, failures_an_hour
-from relmodels.units.laws.bases import Wrapper
-from relmodels.units.laws.capacity import MET, less
+from relmodels.units.laws.bases import innermost
+from relmodels.units.laws.capacity import MET, Fitted, less, needs_left
 from relmodels.units.laws.chance import CHANCE
 from relmodels.units.laws.common_cause import Cause
 from relmodels.units.laws.law import Copies
@@ -151,9 +151,7 @@ def _of_equal_copies(regime: Regime, n: int, one: _Copy) -> float:
 
 def _chain(regime: Regime, n: int, rate: float, mttr: float) -> tuple[float, float]:
     """The share of time up, and the flow from the last state that is up to the first that is down."""
-    law = regime.law
-    while isinstance(law, Wrapper):
-        law = law.inner
+    law = innermost(regime.law)
     failed, spares = np.arange(n), n - regime.required
     failing, mending = n - failed, failed + 1
     if isinstance(law, Repaired):

@@ -16,13 +16,14 @@ from relmodels.base import checks
 from relmodels.base.measures import HOURS_PER_FIT
 from relmodels.base.numbers import Array, complement
 from relmodels.evaluation.life_sums import life_sum
-from relmodels.evaluation.mixes import Fitted, need_of, needs_left, size_of
+from relmodels.evaluation.mixes import need_of, size_of
 from relmodels.formulas.arrays import ARRAYS
 from relmodels.formulas.tails import poisson_tails
 from relmodels.formulas.tree import Arithmetic
 from relmodels.units.behaviour import Regime
 from relmodels.units.laws.ageing import Erlang, Weibull
-from relmodels.units.laws.capacity import MET
+from relmodels.units.laws.bases import innermost
+from relmodels.units.laws.capacity import MET, Fitted, needs_left
 from relmodels.units.laws.chance import CHANCE
 from relmodels.units.laws.common_cause import Cause, CommonCause, Thinned
 from relmodels.units.laws.law import Copies, Law
@@ -86,7 +87,7 @@ class Survival:
         if regime.law is CHANCE or decision.copies < regime.required:
             self._steady[place] = decision.copies >= regime.required
             return True
-        is_sum = decision.copies > 1 and isinstance(_innermost(regime.law), Weibull)
+        is_sum = decision.copies > 1 and isinstance(innermost(regime.law), Weibull)
         if is_sum and not life_sum(life.shape, decision.copies, float(regime.numbers["switch"])).is_affordable:
             return False
         groups[regime.law, life.law].append(_Row(place, regime, decision.copies, life))
@@ -157,10 +158,6 @@ def _hazard(law: str, shape: Array | float, log_scale: Array | float, log_times:
 
         hazard = -log_ndtr(-shape * age)
     return np.minimum(hazard, _SURELY_FAILS)
-
-
-def _innermost(law: Law) -> Law:
-    return _innermost(law.inner) if isinstance(law, Thinned | CommonCause | SwitchOnce | Cause) else law
 
 
 class _KnownHazard(Arithmetic):

@@ -13,6 +13,7 @@ from relmodels.base.numbers import WIDE, exact, plain
 from relmodels.problem.problem import Problem
 from relmodels.structure.blocks import Expression, Gate, names_in, series
 from relmodels.structure.constants import with_names_changed
+from relmodels.structure.weights import total
 from relmodels.units.behaviour import Behaviour, EventKind, Life
 from relmodels.units.lifetimes import DECIMALS
 from relmodels.units.resolved import ResolvedUnit
@@ -137,9 +138,7 @@ class Events:
 
     def _pickers(self) -> list[str]:
         """Each works if the demand is at its level, given that it is at no higher one."""
-        names, rest = [], Decimal(0)
-        for share in self._levels.values():
-            rest = WIDE.add(rest, share)
+        names, rest = [], total(self._levels.values())
         for level, share in list(self._levels.items())[:-1]:
             r, rest = DECIMALS.divide(share, rest), WIDE.subtract(rest, share)
             names.append(name := self._fresh(f"demand at {plain(level)}"))

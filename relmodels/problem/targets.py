@@ -9,7 +9,7 @@ from relmodels.base import checks
 from relmodels.base.errors import InputError
 from relmodels.base.numbers import complement, exact, plain, show
 from relmodels.problem.problem import Problem
-from relmodels.units.criteria import CRITERIA, allowed_by
+from relmodels.units.criteria import CRITERIA, HIGHER_IS_BETTER, allowed_by
 from relmodels.units.lifetimes import DECIMALS, TERMS, is_range, reliability_range
 
 # Derived targets are irrational. Their unreliability is rounded down, so that what meets one meets the true one.
@@ -65,7 +65,7 @@ def stated_target(target: Any, problem: Problem, place: str) -> Target:
     unit, is_typed = " min a year" * (term == "downtime"), term in ("reliability", "availability")
     if is_range(term, value):
         return Target(least, most, f"{label}{low} to {high}{unit}", is_typed)
-    side = "least" if term in ("reliability", "availability", "mtbf", "weibull") else "most"
+    side = "least" if term in HIGHER_IS_BETTER else "most"
     return Target(least, Decimal(1), f"{label}at {side} {low}{unit}", is_typed)
 
 

@@ -85,13 +85,10 @@ def timed_decision(unit: ResolvedUnit, stated: UnitDesign, name: str) -> tuple[D
     """The availability of a copy and the time that it comes from, if the design states the unit's open time."""
     if not unit.open_time or (given := getattr(stated, term := unit.open_time.term)) is None:
         return None
-    time, other = (
-        exact((duration if term == "mtbf" else repair_time)(given, f"design.{name}.{term}")),
-        unit.open_time.other,
-    )
-    return availability_of(other / Fraction(time), Decimal(1)) if term == "mtbf" else availability_of(
-        1 / other, time
-    ), time
+    time = exact((duration if term == "mtbf" else repair_time)(given, f"design.{name}.{term}"))
+    if term == "mtbf":
+        return availability_of(unit.open_time.other / Fraction(time), Decimal(1)), time
+    return availability_of(1 / unit.open_time.other, time), time
 
 
 def is_about(r: Decimal, other: Decimal) -> bool:

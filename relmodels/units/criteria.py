@@ -11,12 +11,13 @@ from typing import Any
 
 from relmodels.base import checks
 from relmodels.base.errors import InputError, unknown
-from relmodels.base.measures import HOURS_PER_FIT, scaled
+from relmodels.base.measures import HOURS_IN_A_YEAR, HOURS_PER_FIT, scaled
 from relmodels.base.numbers import WIDE, complement, exact, probability, whole
 from relmodels.units.further_keys import not_negative, repair_time
 from relmodels.units.lifetimes import DECIMALS, TARGET_DIGITS, TERMS, UNIT_DIGITS, hazard_of, survival
 
-MINUTES_A_YEAR = 8760 * 60
+MINUTES_A_YEAR = HOURS_IN_A_YEAR * 60
+HIGHER_IS_BETTER = ("reliability", "availability", "mtbf", "weibull")  # of the terms of a target
 # The rise in a block's availability for each unit of a target.
 SLOPES = {"availability": 1.0, "unavailability": -1.0, "downtime": -1 / MINUTES_A_YEAR}
 
@@ -84,14 +85,10 @@ def _downtime(value: object, place: str) -> float:
     return minutes
 
 
-def _or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], Any]:
-    return lambda value, place: checks.value_or_span(value, place, check)
-
-
 TARGET_TERMS: dict[str, Callable[[Any, str], Any]] = {
     **TERMS,
-    **dict.fromkeys(("availability", "unavailability", "pfd"), _or_span(probability)),
-    "downtime": _or_span(_downtime),
+    **dict.fromkeys(("availability", "unavailability", "pfd"), checks.or_span(probability)),
+    "downtime": checks.or_span(_downtime),
     "sil": lambda value, place: whole(value, place, 1, 4),
 }
 

@@ -78,8 +78,8 @@ def _common_cause(value: object, place: str) -> dict[str, float]:
 
 FURTHER_KEYS: dict[str, Callable[[Any, str], Any]] = {
     **FURTHER_LIVES,
-    **dict.fromkeys(SHARES_OF_TIME, lambda value, place: checks.value_or_span(value, place, probability)),
-    "mttr": lambda value, place: checks.value_or_span(value, place, repair_time),
+    **dict.fromkeys(SHARES_OF_TIME, checks.or_span(probability)),
+    "mttr": checks.or_span(repair_time),
     "crews": lambda value, place: whole(value, place, 1),
     "common_cause": _common_cause,
     "voting": _voting,

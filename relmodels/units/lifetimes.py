@@ -93,19 +93,15 @@ def _law_of(example: str, **numbers: Callable[[Any, str], float]) -> Callable[[A
     return check
 
 
-def _value_or_span(check: Callable[[Any, str], float]) -> Callable[[Any, str], Any]:
-    return lambda value, place: checks.value_or_span(value, place, check)
-
-
 # The keys that stand in place of `reliability`.
 STAND_INS: dict[str, Callable[[Any, str], Any]] = {
-    "unreliability": _value_or_span(probability),
-    "failure_rate": _value_or_span(partial(_rate, "failure_rate")),
-    "mtbf": _value_or_span(duration),
-    "fit": _value_or_span(partial(_rate, "fit")),
+    "unreliability": checks.or_span(probability),
+    "failure_rate": checks.or_span(partial(_rate, "failure_rate")),
+    "mtbf": checks.or_span(duration),
+    "fit": checks.or_span(partial(_rate, "fit")),
     "weibull": _weibull,
 }
-TERMS = {"reliability": _value_or_span(probability), **STAND_INS}
+TERMS = {"reliability": checks.or_span(probability), **STAND_INS}
 # These stand in only for a unit's or a part's reliability. A plain number of such a name is a formula's parameter.
 FURTHER_LIVES = {
     "erlang": _law_of(

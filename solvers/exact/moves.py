@@ -14,11 +14,10 @@ from relmodels.evaluation.conflict import Move
 from relmodels.problem.system import System
 from relmodels.problem.targets import Target, function_shortfalls, stated_target
 from relmodels.problem.variants import varied
-from relmodels.units.criteria import MINUTES_A_YEAR
+from relmodels.units.criteria import HIGHER_IS_BETTER, MINUTES_A_YEAR
 from relmodels.units.lifetimes import hazard_of, in_terms_of_life
 
 _DIGITS = 7
-_HIGHER_IS_BETTER = ("reliability", "availability", "mtbf", "weibull")
 
 
 def limit_move(system: System, resource: str, found: Checked | None, is_proved: bool) -> Move:
@@ -44,7 +43,7 @@ def target_move(system: System, block: str, found: Checked | None, is_proved: bo
         is_chance = term in ("reliability", "availability") and value > 0.5
         shortfalls = _roundings(exact(found.blocks[block].unreliability), True)
         for needed in (
-            map(complement, shortfalls) if is_chance else _roundings(exact(value), term not in _HIGHER_IS_BETTER)
+            map(complement, shortfalls) if is_chance else _roundings(exact(value), term not in HIGHER_IS_BETTER)
         ):
             typed = {"shape": shape, "scale": whole_or_typed(needed)} if shape else whole_or_typed(needed)
             target = Target(stated_target({term: typed}, system.problem, block).least, Decimal(1))
@@ -78,7 +77,7 @@ def _as_stated(system: System, block: str) -> tuple[str, float, float | None]:
     if term == "sil":
         return "pfd", 10.0**-value, None
     ends = checks.ends(value["scale"] if term == "weibull" else value)
-    return term, ends[term not in _HIGHER_IS_BETTER], value["shape"] if term == "weibull" else None
+    return term, ends[term not in HIGHER_IS_BETTER], value["shape"] if term == "weibull" else None
 
 
 def _in_term(system: System, found: Checked, block: str, term: str, shape: float | None) -> float:

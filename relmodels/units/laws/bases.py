@@ -70,6 +70,10 @@ class Wrapper(Chain):
         return np.where(copies.r == 0, 0.0, works), np.where(copies.r == 0, 1.0, fails)
 
 
+def innermost(law: Law) -> Law:
+    return innermost(law.inner) if isinstance(law, Wrapper) else law
+
+
 def unreliability_in(law: Law, copies: Copies, math: Arithmetic, least_r: float) -> Any:
     """For a model."""
     power, rest = law.in_logarithms(copies, math, least_r)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -20,6 +20,7 @@ _MOST_NEEDS = 200_000
 _DOUBLES_AT_ONCE = 2_000_000
 Need = tuple[int, int]  # the capacity, in whole steps, and the number of working copies that are still wanting
 MET: Need = (0, 0)
+Chance = Array | float | Precise
 
 
 class Sizes(NamedTuple):
@@ -38,6 +39,27 @@ class Sizes(NamedTuple):
 def less(need: Need, size: int) -> Need:
     """What is still wanting once a copy of this size works."""
     return max(need[0] - size, 0), max(need[1] - 1, 0)
+
+
+class Fitted(NamedTuple):
+    """The copies of one part."""
+
+    copies: int
+    size: int
+    works: Chance
+    fails: Chance
+
+
+def needs_left(need: Need, parts: Iterable[Fitted]) -> dict[Need, Chance]:
+    """The chance of each need that the working copies may leave."""
+    chances: dict[Need, Chance] = {need: 1.0}
+    for part in parts:
+        for _ in range(part.copies):
+            before, chances = chances, {left: chance * part.fails for left, chance in chances.items()}
+            for wanting, chance in before.items():
+                left = less(wanting, part.size)
+                chances[left] = chances.get(left, 0.0) + chance * part.works
+    return chances
 
 
 class Needs(NamedTuple):
@@ -88,13 +110,8 @@ def on_arrays(r: Array, q: Array, counts: Array, sizes: Sizes) -> tuple[Array, A
 
 
 def precisely(r: Sequence[Precise], counts: Sequence[int], sizes: Sizes, level: int) -> tuple[arb, arb]:
-    chances = {sizes.levels[level]: arb(1)}
-    for one, count, size in zip(r, counts, sizes.parts, strict=True):
-        works, fails = arb(one), arb(1 - one)
-        for _ in range(count):
-            before, chances = chances, {need: chance * fails for need, chance in chances.items()}
-            for need, chance in before.items():
-                left = less(need, size)
-                chances[left] = chances.get(left, 0) + chance * works
+    parts = zip(counts, sizes.parts, r, strict=True)
+    fitted = (Fitted(n, size, arb(one), arb(1 - one)) for n, size, one in parts)
+    chances: dict[Need, Precise] = needs_left(sizes.levels[level], fitted)
     met = chances.pop(MET, arb(0))
     return (met, sum(chances.values(), arb(0))) if chances else (arb(1), arb(0))

@@ -16,9 +16,8 @@ class SwitchOnce(Wrapper):
     def probabilities(self, copies: Copies, math: Arithmetic) -> tuple[Any, Any]:
         own, bare = copies.parameters, self.of_inner(copies._replace(n=copies.required), math)
         works, fails = self.of_inner(copies, math)
-        return own["1-switch_once"] * bare[0] + own["switch_once"] * works, own["1-switch_once"] * bare[1] + own[
-            "switch_once"
-        ] * fails
+        holds, lapses = own["switch_once"], own["1-switch_once"]
+        return lapses * bare[0] + holds * works, lapses * bare[1] + holds * fails
 
     def in_logarithms(self, copies: Copies, math: Arithmetic, least_r: float) -> tuple[int, Any]:
         own = copies.parameters
