@@ -96,7 +96,8 @@ class NearTies:
         system, pieces, diagram = self._system, self._pieces, self._system.diagram
         root, end = diagram.roots[row.block], int(row.good != WORKING)
         nodes = diagram.below([root])
-        events = {divmod(row := system.event_rows[item], len(slots)): row for item in diagram.item[nodes].tolist()}
+        read = {system.event_rows[item] for item in diagram.item[nodes].tolist()}
+        events = {divmod(own, len(slots)): own for own in read}
         if len(nodes) > _MOST_NODES:
             return False
         if row.block in diagram.incoherent and any(

@@ -187,3 +187,8 @@ def test_printed_goals_meet_the_target():
     text = str(relmodels.apportion(in_series(units, targets={"system": 0.9}), "equal"))
     goals = [Fraction(cells["equal"]) for cells in printed_table(text, "reliability").values()]
     assert Fraction("0.9") <= math.prod(goals) < Fraction("0.90000001")
+
+
+def test_a_gap_that_is_more_than_rounding_is_shown():
+    result = relmodels.solve("series")
+    assert result.gap > 1e-8 and "(proved)" not in str(result) and "\ngap " in str(result)

@@ -111,3 +111,13 @@ def test_a_shortfall_says_which_limits_it_holds_under(limits, sentence):
     target = 0.995 if "mass" in limits else 0.9995
     problem = Problem(minimize="cost", blocks={"s": "a"}, targets={"s": target}, limits=limits, units=units)
     assert sentence in relmodels.solve(problem).message
+
+
+def test_the_least_rise_may_buy_very_little():
+    units = {
+        "weak": Unit(0.5, copies=(1, 2), uses={"cost": 100}),
+        "strong": Unit(0.99999, copies=(1, 2), uses={"cost": 7}),
+    }
+    problem = Problem(maximize="s", blocks={"s": "series(weak, strong)"}, limits={"cost": 110}, units=units)
+    (marginal,) = relmodels.front(problem).marginals
+    assert marginal.least.rise == 4 and marginal.least.gain == pytest.approx(0.5 * (1e-5 - 1e-10))
